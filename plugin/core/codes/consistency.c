@@ -1,0 +1,170 @@
+#include "codes/consistency.h"
+
+#include <stdlib.h>
+
+#include "base/report.h"
+#include "base/set.h"
+
+#define SIGNATURE_BITS 32
+
+/* The sum of word[i] * signatures[i], by Horner's rule on the bits of the coefficients. */
+static struct signatures syndrome(const struct code *code, const gf_elem *word,
+                                  const struct signatures *signatures)
+{
+    struct signatures sum = {{0}};
+    for (unsigned bit = code->w; bit-- > 0;) {
+        uint32_t carry = sum.plane[code->w - 1];
+        for (unsigned p = code->w; p-- > 0;)
+            sum.plane[p] = (p ? sum.plane[p - 1] : 0) ^ (code->field.modulus >> p & 1 ? carry : 0);
+        for (unsigned i = 0; i < code->n; i++)
+            if (word[i] >> bit & 1)
+                for (unsigned p = 0; p < code->w; p++)
+                    sum.plane[p] ^= signatures[i].plane[p];
+    }
+    return sum;
+}
+
+bool consistency_holds(const struct relations *relations, struct rmec_set indexes,
+                       const struct signatures *signatures)
+{
+    static const struct signatures zero;
+    SET_FOR_EACH (index, &indexes) {
+        struct signatures sum = syndrome(relations->code, relation(relations, index), signatures);
+        if (memcmp(&sum, &zero, sizeof sum) != 0)
+            return false;
+    }
+    return true;
+}
+
+/* An error in fragment i moves each of the 32 syndromes along column i of the checks. So with the
+ * span of the syndromes divided out, the columns of the faulty fragments are zero. */
+struct quotient {
+    const struct code *code;
+    unsigned checks;
+    gf_elem *vectors; /* of `checks` entries each: n columns, then the syndromes */
+};
+
+static gf_elem *vector_at(const struct quotient *quotient, unsigned position)
+{
+    return quotient->vectors + (size_t)position * quotient->checks;
+}
+
+static unsigned first_nonzero(const struct quotient *quotient, unsigned position)
+{
+    unsigned entry = 0;
+    while (entry < quotient->checks && !vector_at(quotient, position)[entry])
+        entry++;
+    return entry;
+}
+
+/* Divides one of the vectors out of all of them. Returns false if it was zero already. */
+static bool divide_out(const struct quotient *quotient, unsigned position)
+{
+    const struct gf *field = &quotient->code->field;
+    unsigned entry = first_nonzero(quotient, position);
+    if (entry == quotient->checks)
+        return false;
+    gf_elem divisor[RMEC_MAX_FRAGMENTS];
+    memcpy(divisor, vector_at(quotient, position), quotient->checks * sizeof *divisor);
+    for (unsigned i = 0; i < quotient->code->n + SIGNATURE_BITS; i++) {
+        gf_elem *vector = vector_at(quotient, i);
+        gf_row_add(field, vector, divisor, gf_div(field, vector[entry], divisor[entry]),
+                   quotient->checks);
+    }
+    return true;
+}
+
+static struct rmec_set zero_columns(const struct quotient *quotient, struct rmec_set among)
+{
+    struct rmec_set zeros = {{0}};
+    SET_FOR_EACH (index, &among)
+        if (first_nonzero(quotient, index) == quotient->checks)
+            rmec_set_add(&zeros, index);
+    return zeros;
+}
+
+static void load_vectors(const struct quotient *quotient, const struct relations *relations,
+                         const struct signatures *signatures)
+{
+    const struct code *code = quotient->code;
+    unsigned check = 0;
+    SET_FOR_EACH (spare, &relations->spares) {
+        struct signatures sum = syndrome(code, relation(relations, spare), signatures);
+        for (unsigned i = 0; i < code->n; i++)
+            vector_at(quotient, i)[check] = relation(relations, spare)[i];
+        for (unsigned bit = 0; bit < SIGNATURE_BITS; bit++)
+            for (unsigned p = 0; p < code->w; p++)
+                vector_at(quotient, code->n + bit)[check] |=
+                    (gf_elem)((sum.plane[p] >> bit & 1) << p);
+        check++;
+    }
+}
+
+/* Whether the columns of `suspects` are independent, and so fill a span of their own number. */
+static bool independent(const struct quotient *trial, const struct relations *relations,
+                        const struct signatures *signatures, struct rmec_set suspects)
+{
+    load_vectors(trial, relations, signatures);
+    SET_FOR_EACH (index, &suspects)
+        if (!divide_out(trial, index))
+            return false;
+    return true;
+}
+
+/* The same damage in two fragments spans one dimension less than it has members. Tries each
+ * fragment as the missing dimension, and returns the explanation if there is just one. */
+static struct rmec_set blame_one_more(const struct quotient *quotient, const struct quotient *trial,
+                                      struct rmec_set checked, unsigned rank)
+{
+    struct rmec_set found = {{0}};
+    size_t bytes = (size_t)(quotient->code->n + SIGNATURE_BITS) * trial->checks * sizeof(gf_elem);
+    SET_FOR_EACH (index, &checked) {
+        memcpy(trial->vectors, quotient->vectors, bytes);
+        if (!divide_out(trial, index))
+            continue;
+        struct rmec_set suspects = zero_columns(trial, checked);
+        if (set_count(suspects) <= rank)
+            continue;
+        if (set_count(suspects) > rank + 1 || (!set_is_empty(found) && !set_equal(found, suspects)))
+            return (struct rmec_set){{0}};
+        found = suspects;
+    }
+    return found;
+}
+
+bool consistency_blame(const struct relations *relations, const struct signatures *signatures,
+                       struct rmec_set *bad)
+{
+    const struct code *code = relations->code;
+    unsigned checks = set_count(relations->spares);
+    size_t entries = (size_t)(code->n + SIGNATURE_BITS) * checks;
+    struct quotient quotient = {code, checks, calloc(2 * entries + 1, sizeof(gf_elem))};
+    if (!quotient.vectors)
+        return false;
+    struct quotient trial = {code, checks, quotient.vectors + entries};
+
+    load_vectors(&quotient, relations, signatures);
+    unsigned rank = 0;
+    for (unsigned bit = 0; bit < SIGNATURE_BITS; bit++)
+        rank += divide_out(&quotient, code->n + bit);
+
+    struct rmec_set checked = relations_support(relations, relations->spares);
+    *bad = zero_columns(&quotient, checked);
+    if (set_count(*bad) < rank && rank + 3 <= checks)
+        *bad = blame_one_more(&quotient, &trial, checked, rank++);
+    if (set_count(*bad) != rank || !independent(&trial, relations, signatures, *bad))
+        *bad = (struct rmec_set){{0}};
+    free(quotient.vectors);
+    return true;
+}
+
+enum rmec_status fail_inconsistent(struct rmec_set bad, struct rmec_report *report)
+{
+    report->bad = set_union(report->bad, bad);
+    if (set_is_empty(bad))
+        return FAIL(report, RMEC_INCONSISTENT,
+                    "the fragments disagree: one or more has rotted or is from another stripe, and "
+                    "too few are left to tell which");
+    return FAIL(report, RMEC_INCONSISTENT, "rotten or from another stripe: fragment %s",
+                set_text(bad).text);
+}

@@ -1,0 +1,25 @@
+/* Judges fragments by their plane signatures. A signature is linear and the same on every plane,
+ * so the signatures of a stripe are 32 codewords side by side. */
+#ifndef RMEC_CODES_CONSISTENCY_H
+#define RMEC_CODES_CONSISTENCY_H
+
+#include "base/base.h"
+#include "codes/relations.h"
+
+struct signatures {
+    uint32_t plane[MAX_PLANES];
+};
+
+/* Whether the signatures, by fragment index, satisfy the relations of `indexes`. */
+bool consistency_holds(const struct relations *relations, struct rmec_set indexes,
+                       const struct signatures *signatures);
+
+/* For signatures that fail the relations of the spares: the fragments at fault, or none if more
+ * than one set explains it. Returns false if memory runs out. */
+bool consistency_blame(const struct relations *relations, const struct signatures *signatures,
+                       struct rmec_set *bad);
+
+/* Says that the sources disagree, and adds `bad` to the report. */
+enum rmec_status fail_inconsistent(struct rmec_set bad, struct rmec_report *report);
+
+#endif

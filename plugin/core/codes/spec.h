@@ -1,0 +1,55 @@
+/* A code's parameters, as text and as the number in its fragments. */
+#ifndef RMEC_CODES_SPEC_H
+#define RMEC_CODES_SPEC_H
+
+#include <rmec.h>
+
+/* liberasurecode's backend ids. */
+enum backend {
+    BACKEND_JERASURE_RS_VAND = 1,
+    BACKEND_ISA_L_RS_VAND = 4,
+    BACKEND_LIBERASURECODE_RS_VAND = 6,
+    BACKEND_ISA_L_RS_CAUCHY = 7,
+    BACKEND_RM_TRACE = 182
+};
+
+#define FRAGMENT_FORMAT 1
+#define SPEC_TEXT_SIZE 48
+#define MAX_VARS 4
+
+struct spec {
+    enum backend backend;
+    unsigned k;
+    unsigned m;
+    unsigned w;
+    unsigned vars;
+    unsigned degree;
+    const uint8_t *points; /* of one variable; NULL for 0 .. n - 1 */
+    bool spelled_rm;       /* it was written as rm(...) */
+};
+
+enum rmec_status spec_parse(const char *text, struct spec *spec, struct rmec_report *report);
+void spec_format(const struct spec *spec, char text[SPEC_TEXT_SIZE]);
+
+/* The header's backend_version for one of our codes: the format and the code, in full. Two
+ * spellings of one code get the same id. */
+uint32_t spec_id(const struct spec *spec);
+
+/* Returns false if no code of this format has that id. */
+bool spec_from_id(uint32_t id, struct spec *spec);
+
+static inline unsigned id_format(uint32_t id)
+{
+    return id >> 24;
+}
+
+/* The sum of the base-2^w digits of a packed point or monomial. */
+unsigned digit_sum(unsigned packed, unsigned w);
+
+/* NULL for a backend that we do not know. */
+const char *backend_name(unsigned backend);
+
+/* The bits in a symbol of another backend; 0 for ours and for unknown ones. */
+unsigned backend_planes(unsigned backend);
+
+#endif

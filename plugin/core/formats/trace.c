@@ -1,0 +1,131 @@
+#include "formats/trace.h"
+
+#include "base/report.h"
+
+enum {
+    AT_MAGIC = 0,
+    AT_FORMAT = 3,
+    AT_INDEX = 4,
+    AT_CHECKSUM_TYPE = 5,
+    AT_CRC_KIND = 6,
+    AT_HEADER_SIZE = 7,
+    AT_LIBRARY_VERSION = 8,
+    AT_BACKEND_VERSION = 12,
+    AT_PAYLOAD_SIZE = 16,
+    AT_DATA_SIZE = 20,
+    AT_POSITION = 24,
+    AT_TAG = 28,
+    AT_QUERY = 32
+};
+
+#define TRACE_FORMAT 1
+#define CRC_SIZE 4
+#define SIGNATURE_SIZE ((size_t)4)
+
+/* The planes after the header keep the alignment of the buffer. */
+#define HEADER_ALIGNMENT 16
+
+static const uint8_t magic[] = {'R', 'M', 'T'};
+
+size_t trace_header_size(const struct query *query)
+{
+    return round_up(AT_QUERY + query_size(query) + query->w * SIGNATURE_SIZE + CRC_SIZE,
+                    HEADER_ALIGNMENT);
+}
+
+size_t trace_size(const struct query *query, size_t payload_size)
+{
+    struct layout layout = query_layout(query, payload_size);
+    return trace_header_size(query) + query->bits * layout_plane_size(&layout);
+}
+
+bool query_fits(const struct query *query, const struct header *header)
+{
+    return header->identity.backend == query->backend && header_layout(header).planes == query->w;
+}
+
+static enum rmec_status check_envelope(const uint8_t *bytes, size_t size,
+                                       struct rmec_report *report)
+{
+    if (size < AT_QUERY || memcmp(bytes + AT_MAGIC, magic, sizeof magic) != 0)
+        return FAIL(report, RMEC_BAD_TRACE, "it has no trace header");
+    size_t header_size = bytes[AT_HEADER_SIZE];
+    if (header_size < AT_QUERY + CRC_SIZE || header_size > size ||
+        load32(bytes + header_size - CRC_SIZE) != checksum(CRC_ZLIB, bytes, header_size - CRC_SIZE))
+        return FAIL(report, RMEC_BAD_TRACE, "its header is damaged or cut short");
+    if (bytes[AT_FORMAT] != TRACE_FORMAT)
+        return FAIL(report, RMEC_UNSUPPORTED,
+                    "it has trace format %u, and this rmec reads format %u: upgrade rmec",
+                    bytes[AT_FORMAT], TRACE_FORMAT);
+    return RMEC_OK;
+}
+
+enum rmec_status trace_parse_header(const uint8_t *bytes, size_t size, struct trace *trace,
+                                    struct rmec_report *report)
+{
+    trace->header.index = RMEC_MAX_FRAGMENTS;
+    enum rmec_status status = check_envelope(bytes, size, report);
+    if (status)
+        return status;
+    *trace = (struct trace){.header.index = bytes[AT_INDEX]};
+    size_t header_size = bytes[AT_HEADER_SIZE];
+    if (query_parse_prefix(bytes + AT_QUERY, header_size - AT_QUERY, &trace->query, report) ||
+        header_size != trace_header_size(&trace->query) || bytes[AT_CRC_KIND] > CRC_ABSENT)
+        return FAIL(report, RMEC_BAD_TRACE, "its header is malformed");
+
+    trace->header.style = (struct style){load32(bytes + AT_LIBRARY_VERSION),
+                                         bytes[AT_CHECKSUM_TYPE], bytes[AT_CRC_KIND]};
+    trace->header.identity =
+        (struct identity){.backend = trace->query.backend,
+                          .backend_version = load32(bytes + AT_BACKEND_VERSION),
+                          .payload_size = load32(bytes + AT_PAYLOAD_SIZE),
+                          .data_size = load32(bytes + AT_DATA_SIZE),
+                          .position = load32(bytes + AT_POSITION),
+                          .tag = load32(bytes + AT_TAG)};
+    memcpy(trace->signatures.plane, bytes + AT_QUERY + query_size(&trace->query),
+           trace->query.w * SIGNATURE_SIZE);
+    status = header_check(&trace->header, report);
+    if (status)
+        return status == RMEC_UNSUPPORTED ? status : RMEC_BAD_TRACE;
+    if (!query_fits(&trace->query, &trace->header))
+        return FAIL(report, RMEC_BAD_TRACE, "its query does not fit its code");
+    return RMEC_OK;
+}
+
+void trace_write_header(const struct trace *trace, uint8_t *bytes)
+{
+    const struct header *header = &trace->header;
+    size_t size = trace_header_size(&trace->query);
+    memset(bytes, 0, size);
+    memcpy(bytes + AT_MAGIC, magic, sizeof magic);
+    bytes[AT_FORMAT] = TRACE_FORMAT;
+    bytes[AT_INDEX] = (uint8_t)header->index;
+    bytes[AT_CHECKSUM_TYPE] = (uint8_t)header->style.checksum_type;
+    bytes[AT_CRC_KIND] = (uint8_t)header->style.crc_kind;
+    bytes[AT_HEADER_SIZE] = (uint8_t)size;
+    store32(bytes + AT_LIBRARY_VERSION, header->style.library_version);
+    store32(bytes + AT_BACKEND_VERSION, header->identity.backend_version);
+    store32(bytes + AT_PAYLOAD_SIZE, header->identity.payload_size);
+    store32(bytes + AT_DATA_SIZE, header->identity.data_size);
+    store32(bytes + AT_POSITION, header->identity.position);
+    store32(bytes + AT_TAG, header->identity.tag);
+    query_write(&trace->query, bytes + AT_QUERY);
+    memcpy(bytes + AT_QUERY + query_size(&trace->query), trace->signatures.plane,
+           trace->query.w * SIGNATURE_SIZE);
+    store32(bytes + size - CRC_SIZE, checksum(CRC_ZLIB, bytes, size - CRC_SIZE));
+}
+
+enum rmec_status rmec_trace_inspect(const void *trace, size_t size, struct rmec_info *info,
+                                    struct rmec_report *report)
+{
+    struct rmec_report spare;
+    report = report_begin(report, &spare);
+    if ((!trace && size) || !info)
+        return FAIL_NULL(report);
+    struct trace parsed;
+    enum rmec_status status = trace_parse_header(trace, size, &parsed, report);
+    if (!status)
+        header_describe(&parsed.header,
+                        trace_size(&parsed.query, parsed.header.identity.payload_size), info);
+    return status;
+}

@@ -1,0 +1,28 @@
+/* The header of what a helper sends. docs/formats.md has the layout. */
+#ifndef RMEC_FORMATS_TRACE_H
+#define RMEC_FORMATS_TRACE_H
+
+#include "codes/consistency.h"
+#include "formats/header.h"
+#include "formats/query.h"
+
+struct trace {
+    struct header header; /* of the helper's fragment */
+    struct query query;
+    struct signatures signatures; /* of that fragment's planes */
+};
+
+size_t trace_header_size(const struct query *query);
+size_t trace_size(const struct query *query, size_t payload_size);
+
+/* Parses the header alone. A failure's message says what "it" has, and header.index is past every
+ * stripe unless the header is sound enough to name its helper. */
+enum rmec_status trace_parse_header(const uint8_t *bytes, size_t size, struct trace *trace,
+                                    struct rmec_report *report);
+
+void trace_write_header(const struct trace *trace, uint8_t *bytes);
+
+/* Whether a fragment with this header has the layout that the query is for. */
+bool query_fits(const struct query *query, const struct header *header);
+
+#endif

@@ -1,0 +1,66 @@
+/* The code that touches data, once for each instruction set.
+ *
+ * A stream is a run of tiles. A tile holds TILE bytes of each of the stream's planes in turn. */
+#ifndef RMEC_KERNELS_KERNEL_H
+#define RMEC_KERNELS_KERNEL_H
+
+#include <rmec.h>
+
+#include "base/base.h"
+
+#define TILE ((size_t)256)
+
+/* An operand names a stream and a plane in its current tile. */
+#define OPERAND_STREAM_BITS 10
+#define OPERAND(stream, plane) ((uint32_t)(plane) << OPERAND_STREAM_BITS | (uint32_t)(stream))
+
+/* The running signature of one plane: the last 32 units of a polynomial division. */
+#define SIGN_UNIT ((size_t)32)
+#define SIGN_TILES 4
+struct sign_ring {
+    _Alignas(64) uint8_t tile[SIGN_TILES][TILE];
+};
+
+/* One matrix as straight-line code, for the first `bytes` of each plane of one tile. */
+typedef void compiled_fn(uint8_t *const *inputs, uint8_t *const *outputs, size_t bytes);
+
+struct kernel {
+    const char *name;
+    bool (*supported)(void);
+
+    /* Runs a schedule whose planes are operands, on the current tile of each stream. */
+    void (*interpret)(const uint32_t *steps, size_t length, uint8_t *const *streams);
+
+    /* Feeds `tiles` tiles to the ring of each plane; `done` tiles came before. */
+    void (*sign)(struct sign_ring *rings, size_t done, const uint8_t *stream, unsigned planes,
+                 size_t tiles);
+
+    /* Turns tiles of 8- or 16-bit symbols into tiles of planes, or back. */
+    void (*transpose)(uint8_t *to, const uint8_t *from, unsigned planes, size_t tiles);
+
+    compiled_fn *const *compiled; /* in the order of compiled_matrices */
+};
+
+struct compiled_matrix {
+    unsigned planes; /* of each stream */
+    unsigned rows;
+    unsigned columns;
+    unsigned xors;
+    const uint64_t *words; /* as in struct bitmatrix */
+};
+
+/* Generated at build time. The entry after the last has no rows. */
+extern const struct compiled_matrix compiled_matrices[];
+
+extern const struct kernel kernel_avx512, kernel_avx2, kernel_sse2, kernel_neon, kernel_portable;
+
+/* Fails if RMEC_KERNEL names a kernel that cannot run. */
+enum rmec_status kernel_check(struct rmec_report *report);
+
+/* The kernel in use, or the portable one if kernel_check fails. */
+const struct kernel *kernel_current(void);
+
+/* Makes `kernel` the one in use. */
+void kernel_use(const struct kernel *kernel);
+
+#endif

@@ -1,0 +1,155 @@
+#include "kernels/schedule.h"
+
+#include <stdlib.h>
+
+#include "base/base.h"
+
+/* Rows are scheduled in bands, so that the rows that use a plane fit in one word. */
+#define BAND_ROWS 64
+
+/* The search for common sums is quadratic in this many neighbouring columns. */
+#define WINDOW 80
+#define MAX_WINDOW_TERMS 400
+
+/* Larger matrices are run as they are: the search would cost more than it saves. */
+#define MAX_SHARED_CELLS 65536
+
+/* A plane, and the rows of the band that still have to add it. */
+struct term {
+    uint64_t rows;
+    uint32_t plane;
+};
+
+struct builder {
+    struct schedule *schedule;
+    int overhead;
+    uint32_t next_temporary;
+    struct term *terms;
+    size_t count;
+};
+
+static int count_bits(uint64_t x)
+{
+    /* Without a CPU flag the builtin is a library call. */
+    x -= x >> 1 & UINT64_C(0x5555555555555555);
+    x = (x & UINT64_C(0x3333333333333333)) + (x >> 2 & UINT64_C(0x3333333333333333));
+    return (int)(((x + (x >> 4)) & UINT64_C(0x0f0f0f0f0f0f0f0f)) * UINT64_C(0x0101010101010101) >>
+                 56);
+}
+
+/* Writes `destination` as the sum of the terms from `first` on that all of `rows` add, and takes
+ * those rows off them. */
+static void emit_sum(struct builder *builder, size_t first, uint64_t rows, uint32_t destination)
+{
+    uint32_t *step = builder->schedule->steps + builder->schedule->length;
+    step[0] = 0;
+    step[1] = destination;
+    for (struct term *term = builder->terms + first; term < builder->terms + builder->count; term++)
+        if ((term->rows & rows) == rows) {
+            step[2 + step[0]++] = term->plane;
+            term->rows &= ~rows;
+        }
+    builder->schedule->length += 2 + step[0];
+}
+
+static int saving(const struct builder *builder, size_t first, uint64_t rows)
+{
+    int sources = 0;
+    for (size_t i = first; i < builder->count; i++)
+        sources += (builder->terms[i].rows & rows) == rows;
+    return count_bits(rows) * (sources - 1) - sources - builder->overhead;
+}
+
+/* Drops rows while that lets enough further terms join the sum. */
+static uint64_t widen(const struct builder *builder, size_t first, uint64_t rows)
+{
+    for (;;) {
+        uint64_t best = rows;
+        int most = saving(builder, first, rows);
+        for (size_t i = first; i < builder->count; i++) {
+            uint64_t fewer = rows & builder->terms[i].rows;
+            if (fewer == rows || 2 * count_bits(fewer) <= count_bits(rows))
+                continue;
+            int saved = saving(builder, first, fewer);
+            if (saved > most) {
+                most = saved;
+                best = fewer;
+            }
+        }
+        if (best == rows)
+            return rows;
+        rows = best;
+    }
+}
+
+/* Shares each pair of terms that at least `uses` rows add. Returns the most uses below that. */
+static int share_pairs(struct builder *builder, size_t first, int uses)
+{
+    int next = 0;
+    for (size_t a = first; a < builder->count; a++) {
+        for (size_t b = first; b < a && builder->terms[a].rows; b++) {
+            uint64_t rows = builder->terms[a].rows & builder->terms[b].rows;
+            int common = count_bits(rows);
+            if (common < uses) {
+                next = common > next ? common : next;
+                continue;
+            }
+            if (builder->overhead > 0)
+                rows = widen(builder, first, rows);
+            if (builder->count - first >= MAX_WINDOW_TERMS || saving(builder, first, rows) <= 0)
+                continue;
+            emit_sum(builder, first, rows, builder->next_temporary);
+            builder->terms[builder->count++] = (struct term){rows, builder->next_temporary++};
+        }
+    }
+    return next;
+}
+
+static void schedule_band(struct builder *builder, const struct bitmatrix *matrix, unsigned top)
+{
+    unsigned height = (unsigned)min_size(matrix->rows - top, BAND_ROWS);
+    bool share = height > 2 && (size_t)matrix->rows * matrix->columns <= MAX_SHARED_CELLS;
+    builder->count = 0;
+    for (unsigned left = 0; left < matrix->columns; left += WINDOW) {
+        size_t first = builder->count;
+        for (unsigned column = left; column < min_size(left + WINDOW, matrix->columns); column++) {
+            struct term term = {0, column};
+            for (unsigned row = 0; row < height; row++)
+                term.rows |= (uint64_t)bitmatrix_get(matrix, top + row, column) << row;
+            if (term.rows)
+                builder->terms[builder->count++] = term;
+        }
+        for (int uses = BAND_ROWS; share && uses >= 2;)
+            uses = share_pairs(builder, first, uses);
+    }
+    for (unsigned row = 0; row < height; row++)
+        emit_sum(builder, 0, UINT64_C(1) << row, matrix->columns + top + row);
+}
+
+bool schedule_init(struct schedule *schedule, const struct bitmatrix *matrix, int overhead)
+{
+    size_t ones = bitmatrix_ones(matrix);
+    size_t terms = divide_up(matrix->columns, WINDOW) * MAX_WINDOW_TERMS;
+
+    /* Sharing adds no sources, and there are fewer shared sums than ones. */
+    *schedule = (struct schedule){
+        .steps = malloc((3 * ones + 2 * (size_t)matrix->rows + 1) * sizeof *schedule->steps)};
+    struct builder builder = {schedule, overhead, 0, malloc((terms + 1) * sizeof(struct term)), 0};
+    bool ok = schedule->steps && builder.terms;
+
+    uint32_t first_temporary = matrix->columns + matrix->rows;
+    for (unsigned top = 0; ok && top < matrix->rows; top += BAND_ROWS) {
+        builder.next_temporary = first_temporary;
+        schedule_band(&builder, matrix, top);
+        if (builder.next_temporary - first_temporary > schedule->temporaries)
+            schedule->temporaries = builder.next_temporary - first_temporary;
+    }
+    free(builder.terms);
+    return ok;
+}
+
+void schedule_free(struct schedule *schedule)
+{
+    free(schedule->steps);
+    schedule->steps = NULL;
+}

@@ -1,0 +1,122 @@
+/* The body of a kernel. The file that includes it first defines:
+ *
+ *     KERNEL        the struct's name
+ *     KERNEL_NAME   its name for users
+ *     VECTOR_BYTES  the width of a register
+ *     TARGET        the attribute that unlocks the instructions
+ *     SUPPORTED     whether this CPU has them */
+#include "kernels/kernel.h"
+
+typedef uint64_t vec __attribute__((vector_size(VECTOR_BYTES), aligned(1), may_alias));
+
+#define LOAD(address) (*(const vec *)(address))
+#define STORE(address, value) (*(vec *)(address) = (value))
+
+/* The loops over registers must vanish, whatever the optimisation level. */
+#define UNROLLED _Pragma("GCC unroll 16")
+
+#define ACCUMULATORS (VECTOR_BYTES > 32 ? TILE / VECTOR_BYTES : 8)
+
+static bool supported(void)
+{
+    return SUPPORTED;
+}
+
+static inline uint8_t *locate(uint8_t *const *streams, uint32_t operand)
+{
+    return streams[operand & ((1U << OPERAND_STREAM_BITS) - 1)] +
+           (operand >> OPERAND_STREAM_BITS) * TILE;
+}
+
+TARGET static void interpret(const uint32_t *steps, size_t length, uint8_t *const *streams)
+{
+    for (const uint32_t *step = steps; step < steps + length; step += 2 + step[0]) {
+        const uint32_t *end = step + 2 + step[0];
+        for (size_t at = 0; at < TILE; at += ACCUMULATORS * VECTOR_BYTES) {
+            vec sum[ACCUMULATORS];
+            UNROLLED for (size_t i = 0; i < ACCUMULATORS; i++) sum[i] = (vec){0};
+            for (const uint32_t *operand = step + 2; operand < end; operand++) {
+                const uint8_t *source = locate(streams, *operand) + at;
+                UNROLLED for (size_t i = 0; i < ACCUMULATORS; i++) sum[i] ^=
+                    LOAD(source + i * VECTOR_BYTES);
+            }
+            uint8_t *destination = locate(streams, step[1]) + at;
+            UNROLLED for (size_t i = 0; i < ACCUMULATORS; i++)
+                STORE(destination + i * VECTOR_BYTES, sum[i]);
+        }
+    }
+}
+
+#define SIGN_BYTES (VECTOR_BYTES < 32 ? VECTOR_BYTES : 32)
+#define TILE_UNITS (TILE / SIGN_UNIT)
+typedef uint64_t sign_vec __attribute__((vector_size(SIGN_BYTES), aligned(1), may_alias));
+
+/* q[i] = unit[i] + q[i - 1] + q[i - 8] + q[i - 32]. The last eight stay in registers. */
+TARGET static void sign(struct sign_ring *rings, size_t done, const uint8_t *stream,
+                        unsigned planes, size_t tiles)
+{
+    for (size_t plane = 0; plane < planes; plane++) {
+        for (size_t at = 0; at < SIGN_UNIT; at += SIGN_BYTES) {
+            const uint8_t *last = rings[plane].tile[(done - 1) % SIGN_TILES] + at;
+            sign_vec q[TILE_UNITS];
+            UNROLLED for (size_t i = 0; i < TILE_UNITS; i++) q[i] =
+                *(const sign_vec *)(last + i * SIGN_UNIT);
+            for (size_t tile = 0; tile < tiles; tile++) {
+                const uint8_t *source = stream + (tile * planes + plane) * TILE + at;
+                uint8_t *oldest = rings[plane].tile[(done + tile) % SIGN_TILES] + at;
+                UNROLLED for (size_t i = 0; i < TILE_UNITS; i++)
+                {
+                    sign_vec *slot = (sign_vec *)(oldest + i * SIGN_UNIT);
+                    q[i] ^= *(const sign_vec *)(source + i * SIGN_UNIT) ^ *slot;
+                    q[i] ^= q[(i - 1) % TILE_UNITS];
+                    *slot = q[i];
+                }
+            }
+        }
+    }
+}
+
+/* Swaps the bits of `low` that lie `shift` above those of `mask` with the bits of `high` at it. */
+TARGET static inline void exchange(vec *low, vec *high, unsigned shift, uint64_t mask)
+{
+    vec moved = (*low >> shift ^ *high) & mask;
+    *high ^= moved;
+    *low ^= moved << shift;
+}
+
+/* Transposes the 8 x 8 bits that eight rows have at each byte. */
+TARGET static inline void transpose_bytes(vec row[8])
+{
+    UNROLLED for (size_t i = 0; i < 4; i++)
+        exchange(&row[i], &row[i + 4], 4, UINT64_C(0x0f0f0f0f0f0f0f0f));
+    UNROLLED for (size_t i = 0; i < 4; i++)
+        exchange(&row[i + (i & 2)], &row[i + (i & 2) + 2], 2, UINT64_C(0x3333333333333333));
+    UNROLLED for (size_t i = 0; i < 8; i += 2)
+        exchange(&row[i], &row[i + 1], 1, UINT64_C(0x5555555555555555));
+}
+
+TARGET static void transpose(uint8_t *to, const uint8_t *from, unsigned planes, size_t tiles)
+{
+    for (; tiles > 0; tiles--, to += planes * TILE, from += planes * TILE) {
+        for (size_t half = 0; half < planes * TILE; half += 8 * TILE) {
+            for (size_t at = half; at < half + TILE; at += VECTOR_BYTES) {
+                vec row[8];
+                UNROLLED for (size_t i = 0; i < 8; i++) row[i] = LOAD(from + i * TILE + at);
+                transpose_bytes(row);
+                UNROLLED for (size_t i = 0; i < 8; i++) STORE(to + i * TILE + at, row[i]);
+            }
+        }
+        /* 16 x 16 bits are four such blocks, with the two off the diagonal swapped. */
+        for (size_t at = 0; planes == 16 && at < 8 * TILE; at += VECTOR_BYTES) {
+            vec low = LOAD(to + at);
+            vec high = LOAD(to + 8 * TILE + at);
+            exchange(&low, &high, 8, UINT64_C(0x00ff00ff00ff00ff));
+            STORE(to + at, low);
+            STORE(to + 8 * TILE + at, high);
+        }
+    }
+}
+
+#include "compiled_functions.inc"
+
+const struct kernel KERNEL = {KERNEL_NAME, supported, interpret, sign, transpose, compiled};

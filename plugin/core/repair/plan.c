@@ -1,0 +1,174 @@
+#include "repair/plan.h"
+
+#include <stdlib.h>
+
+#include "algebra/planes.h"
+#include "algebra/span.h"
+#include "base/report.h"
+#include "base/set.h"
+
+struct rmec_plan *plan_new(const struct code *code, struct rmec_set lost, const char *method)
+{
+    struct rmec_plan *plan = calloc(1, sizeof *plan);
+    if (!plan)
+        return NULL;
+    plan->code = code;
+    plan->lost = lost;
+    plan->method = method;
+    plan->query = calloc(code->n, sizeof *plan->query);
+    plan->query_bytes = calloc(code->n, sizeof *plan->query_bytes);
+    if (relations_init(&plan->relations, code) && plan->query && plan->query_bytes)
+        return plan;
+    rmec_plan_destroy(plan);
+    return NULL;
+}
+
+struct query *plan_add_helper(struct rmec_plan *plan, unsigned index)
+{
+    rmec_set_add(&plan->helpers, index);
+    plan->query[index] = (struct query){.backend = plan->code->spec.backend, .w = plan->code->w};
+    return &plan->query[index];
+}
+
+/* Writes the XOR of some planes of a fragment in terms of the planes of the data. */
+static void express(const struct code *code, unsigned index, unsigned mask,
+                    struct bitmatrix *matrix, unsigned row)
+{
+    if (index < code->k) {
+        bitmatrix_add_mask(matrix, row, index * code->w, mask);
+        return;
+    }
+    const gf_elem *parity = code_check_row(code, index - code->k);
+    for (unsigned data = 0; data < code->k; data++)
+        bitmatrix_add_mask(matrix, row, data * code->w,
+                           planes_pull_back(&code->field, mask, parity[data]));
+}
+
+static unsigned total_bits(const struct rmec_plan *plan)
+{
+    unsigned bits = 0;
+    SET_FOR_EACH (index, &plan->helpers)
+        bits += plan->query[index].bits;
+    return bits;
+}
+
+static enum solve_result solve(const struct rmec_plan *plan, struct bitmatrix *rebuild)
+{
+    const struct code *code = plan->code;
+    struct bitmatrix sent = {0};
+    struct bitmatrix lost = {0};
+    enum solve_result result = SOLVE_NO_MEMORY;
+    if (bitmatrix_init(&sent, total_bits(plan), code->k * code->w) &&
+        bitmatrix_init(&lost, set_count(plan->lost) * code->w, sent.columns)) {
+        unsigned row = 0;
+        SET_FOR_EACH (index, &plan->helpers)
+            for (unsigned bit = 0; bit < plan->query[index].bits; bit++)
+                express(code, index, plan->query[index].mask[bit], &sent, row++);
+        row = 0;
+        SET_FOR_EACH (index, &plan->lost)
+            for (unsigned plane = 0; plane < code->w; plane++)
+                express(code, index, 1U << plane, &lost, row++);
+        result = bitmatrix_solve(&sent, &lost, rebuild);
+    }
+    bitmatrix_free(&sent);
+    bitmatrix_free(&lost);
+    return result;
+}
+
+static bool prepare(struct rmec_plan *plan, const struct bitmatrix *rebuild)
+{
+    struct ranking helpers = {0};
+    ranking_append(&helpers, plan->helpers);
+    relations_find(&plan->relations, plan->lost, &helpers);
+    struct rmec_set checked = relations_support(&plan->relations, plan->relations.spares);
+
+    plan->verifies = true;
+    unsigned column = 0;
+    SET_FOR_EACH (index, &plan->helpers) {
+        const struct query *query = &plan->query[index];
+        struct span used = {0};
+        for (unsigned row = 0; row < rebuild->rows && used.rank < query->bits; row++)
+            span_add(&used, (uint16_t)bitmatrix_mask(rebuild, row, column, query->bits));
+        if (used.rank < query->bits)
+            rmec_set_add(&plan->loose, index);
+        plan->verifies &= !query->bits || rmec_set_has(&checked, index);
+        query_write(query, plan->query_bytes[index]);
+        program_add_input(&plan->program, query->bits);
+        column += query->bits;
+    }
+    SET_FOR_EACH (index, &plan->lost)
+        program_add_output(&plan->program, plan->code->w);
+    return program_link(&plan->program, NOT_COMPILED, rebuild);
+}
+
+enum rmec_status plan_prove(struct rmec_plan *plan, struct rmec_report *report)
+{
+    struct bitmatrix rebuild = {0};
+    enum solve_result result = solve(plan, &rebuild);
+    bool ready = result == SOLVED && prepare(plan, &rebuild);
+    bitmatrix_free(&rebuild);
+    if (result == UNSOLVABLE)
+        return FAIL(report, RMEC_UNRECOVERABLE,
+                    "the traces of %s do not determine %s of %s: one is missing, or they answer "
+                    "another plan",
+                    set_text(plan->helpers).text, set_text(plan->lost).text, plan->code->text);
+    return ready ? RMEC_OK : FAIL_MEMORY(report);
+}
+
+enum rmec_status plan_deliver(struct rmec_plan *plan, enum rmec_status status,
+                              struct rmec_plan **result)
+{
+    if (status)
+        rmec_plan_destroy(plan);
+    else
+        *result = plan;
+    return status;
+}
+
+void rmec_plan_destroy(struct rmec_plan *plan)
+{
+    if (!plan)
+        return;
+    program_free(&plan->program);
+    relations_free(&plan->relations);
+    free(plan->query);
+    free(plan->query_bytes);
+    free(plan);
+}
+
+struct rmec_set rmec_plan_lost(const struct rmec_plan *plan)
+{
+    return plan->lost;
+}
+
+struct rmec_buffer rmec_plan_query(const struct rmec_plan *plan, unsigned index)
+{
+    if (!rmec_set_has(&plan->helpers, index))
+        return (struct rmec_buffer){NULL, 0};
+    return (struct rmec_buffer){plan->query_bytes[index], query_size(&plan->query[index])};
+}
+
+unsigned rmec_plan_bits(const struct rmec_plan *plan, unsigned index)
+{
+    return rmec_set_has(&plan->helpers, index) ? plan->query[index].bits : 0;
+}
+
+double rmec_plan_traffic(const struct rmec_plan *plan)
+{
+    return (double)total_bits(plan) / plan->code->w;
+}
+
+unsigned rmec_plan_reads(const struct rmec_plan *plan)
+{
+    return set_count(plan->helpers);
+}
+
+bool rmec_plan_verifies(const struct rmec_plan *plan)
+{
+    return plan->verifies;
+}
+
+const char *rmec_plan_method(const struct rmec_plan *plan)
+{
+    return plan->method;
+}

@@ -1,0 +1,62 @@
+"""Adds the entries that tests/corpus lacks. It never rewrites one.
+
+    python3 tools/generate/corpus.py tests/corpus
+"""
+import os
+import random
+import subprocess
+import sys
+import zlib
+from pathlib import Path
+
+from pyeclib.ec_iface import ECDriver
+
+import rmec
+
+_SPECS = (
+    "4+2", "6+3", "8+3", "8+4", "10+4", "12+4", "8+8", "15+4", "2+1", "5+2", "5+2/gf256",
+    "rm(4,2,2)", "rm(4,2,3)", "rm(4,2,4)", "rm(8,2,10)", "rm(4,3,7)", "rm(4,4,9)", "rm(16,2,22)",
+    "isa_l_rs_cauchy:4+2", "isa_l_rs_vand:4+2", "liberasurecode_rs_vand:4+2", "jerasure_rs_vand:4+2",
+)
+_VARIANTS = (("4+2", "crc32"), ("4+2", "crc32-legacy"), ("isa_l_rs_cauchy:4+2", "crc32-legacy"))
+
+
+def _encode(code: rmec.Code, data: bytes, variant: str) -> list[bytes]:
+    os.environ["LIBERASURECODE_WRITE_LEGACY_CRC"] = "1" if "legacy" in variant else "0"
+    backend, _, shape = code.spec.partition(":")
+    if not shape:
+        return code.encode(data, crc32="crc32" in variant)
+    driver = ECDriver(ec_type=backend, k=code.k, m=code.m,
+                      chksum_type="inline_crc32" if "crc32" in variant else "none")
+    return list(driver.encode(data))
+
+
+def _add(folder: Path, spec: str, variant: str) -> None:
+    name = "v1-" + spec.translate(str.maketrans("+/(,:", "-----", ")")) + (variant and f"-{variant}")
+    if (folder / f"{name}.stripe").exists():
+        return
+    code = rmec.Code(spec)
+    # A whole tile and a short one; in a long code, a short one alone.
+    plane = 259 if code.n < 32 else 5
+    data = random.Random(name).randbytes(code.k * code.planes * plane - 3)
+    fragments = _encode(code, data, variant)
+    traces = (rmec.trace(fragments[i], query) for i, query in code.plan([0]).queries.items())
+    (folder / f"{name}.traces").write_bytes(b"".join(traces))
+    (folder / f"{name}.stripe").write_bytes(b"".join(fragments))
+    with open(folder / "index.txt", "a") as index:
+        print(name, spec, f"{zlib.crc32(data):08x}", file=index)
+
+
+def main() -> None:
+    folder = Path(sys.argv[1])
+    directory = folder / "v1-directory"
+    if not directory.exists():
+        (folder / "v1-directory.data").write_bytes(random.Random(0).randbytes(2500))
+        subprocess.run(["rmec", "encode", "--code", "4+2", "--segment-size", "1000",
+                        f"{directory}.data", directory], check=True)
+    for spec, variant in (*((spec, "") for spec in _SPECS), *_VARIANTS):
+        _add(folder, spec, variant)
+
+
+if __name__ == "__main__":
+    main()
