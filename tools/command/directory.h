@@ -1,0 +1,52 @@
+/* A directory of archives, one for each fragment index. Each call that fails says why. */
+#ifndef RMEC_COMMAND_DIRECTORY_H
+#define RMEC_COMMAND_DIRECTORY_H
+
+#include <limits.h>
+
+#include <rmec.h>
+
+struct directory {
+    const char *path;
+    int fd;
+    bool created;
+};
+
+enum access {
+    FOR_READING,
+    FOR_WRITING, /* keeps other writers out, and removes what a killed one left */
+    FOR_CREATING /* the same, and makes the directory if need be */
+};
+
+/* Close it whatever the result. */
+bool directory_open(struct directory *directory, const char *path, enum access access);
+
+/* Also removes a directory that was made for nothing. */
+void directory_close(struct directory *directory);
+
+struct archive_path {
+    char text[PATH_MAX];
+};
+
+struct archive_path archive_path(const struct directory *directory, unsigned index);
+
+/* Whether anything has that archive's name. */
+bool archive_exists(const struct directory *directory, unsigned index);
+
+/* A descriptor for reading, or -1 with errno set. Says nothing. */
+int archive_open(const struct directory *directory, unsigned index, uint64_t *length);
+
+/* Returns false, and says nothing, if the bytes are not all there. */
+bool archive_read(int fd, void *bytes, size_t size, uint64_t offset);
+
+/* Reads the fragment header at `offset`. If there is none, the report says why. */
+enum rmec_status archive_inspect(int fd, uint64_t offset, struct rmec_info *info,
+                                 struct rmec_report *report);
+
+/* Refuses a name for other output if it is that of an archive. */
+bool spare_archive(const char *path);
+
+/* Moves an archive to a name that nothing else has, and says where. */
+bool archive_set_aside(const struct directory *directory, unsigned index);
+
+#endif

@@ -1,0 +1,40 @@
+/* A file or pipe that is read from front to back. Each call that fails says why. */
+#ifndef RMEC_COMMAND_INPUT_H
+#define RMEC_COMMAND_INPUT_H
+
+#include <rmec.h>
+
+struct input {
+    const char *name;
+    int fd;
+    uint64_t length; /* 0 if it is not known */
+    uint64_t consumed;
+    uint8_t *bytes; /* those after the consumed ones */
+    size_t held;
+    size_t capacity;
+};
+
+/* "-" is standard input. Close it whatever the result. */
+bool input_open(struct input *input, const char *path);
+void input_close(struct input *input);
+
+/* Holds at least `size` bytes, or all that are left. Memory grows only as bytes arrive. */
+bool input_fill(struct input *input, size_t size);
+void input_consume(struct input *input, size_t size);
+
+typedef enum rmec_status inspect_fn(const void *, size_t, struct rmec_info *, struct rmec_report *);
+
+/* Replaces the fragment or trace that `info` describes (all zeros at first) with the next one, at
+ * input->bytes. At a proper end, info->size becomes 0. */
+bool input_next(struct input *input, inspect_fn *inspect, struct rmec_info *info);
+
+/* Whether an archive may have a fragment like `next` after one like `previous`, which is all zeros
+ * at the start. The command numbers its segments. Swift does not. */
+bool segment_follows(const struct rmec_info *previous, const struct rmec_info *next);
+
+bool same_segment(const struct rmec_info *a, const struct rmec_info *b);
+
+/* Makes *buffer hold at least `size` bytes. What it held is lost. */
+bool reserve(uint8_t **buffer, size_t *capacity, size_t size);
+
+#endif

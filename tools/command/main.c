@@ -1,0 +1,260 @@
+/* The rmec command: its usage, and the parsing of its arguments. */
+#include <errno.h>
+#include <getopt.h>
+#include <stdlib.h>
+
+#include "base/base.h"
+#include "base/set.h"
+#include "output.h"
+#include "terminal.h"
+
+static const struct option options[] = {{"code", required_argument, NULL, 'c'},
+                                        {"lost", required_argument, NULL, 'l'},
+                                        {"unavailable", required_argument, NULL, 'u'},
+                                        {"scheme", required_argument, NULL, 's'},
+                                        {"subfield", required_argument, NULL, 'q'},
+                                        {"cost", required_argument, NULL, 'p'},
+                                        {"minimize", required_argument, NULL, 'm'},
+                                        {"witnesses", required_argument, NULL, 'w'},
+                                        {"segment-size", required_argument, NULL, 'z'},
+                                        {"json", no_argument, NULL, 'j'},
+                                        {"help", no_argument, NULL, 'h'},
+                                        {NULL, 0, NULL, 0}};
+
+static const struct subcommand {
+    const char *name;
+    enum exit_code (*run)(const struct request *);
+    const char *allowed; /* options, by their letters above */
+    const char *required;
+    size_t fewest_operands;
+    size_t most_operands;
+    const char *synopsis;
+    const char *purpose;
+} subcommands[] = {
+    {"encode", run_encode, "cz", "", 2, 2, "[--code SPEC] [--segment-size BYTES] FILE DIR",
+     "Write FILE as DIR/0.frag, DIR/1.frag and so on. The default code is 10+4."},
+    {"decode", run_decode, "c", "", 2, 2, "DIR OUT", "Write the file that DIR holds to OUT."},
+    {"verify", run_verify, "c", "", 1, 1, "[--code SPEC] DIR",
+     "Check every fragment, and name each one that is missing or bad."},
+    {"repair", run_repair, "cj", "", 1, 1, "[--code SPEC] [--json] DIR",
+     "Rebuild each missing or bad fragment from traces, and report the bytes."},
+    {"plan", run_plan, "clusqpmwj", "cl", 0, 0,
+     "--code SPEC --lost I,J [--unavailable I,J] [--json]\n"
+     "         [--scheme best|paper|whole] [--subfield Q] [--cost I=C,J=C]\n"
+     "         [--minimize traffic|reads] [--witnesses yes|no]",
+     "Show what each helper would send to rebuild the lost fragments."},
+    {"trace", run_trace, "", "", 3, 3, "QUERY FRAGMENT_FILE TRACE_FILE",
+     "The helper's side: answer one query of a plan."},
+    {"rebuild", run_rebuild, "cl", "cl", 2, 1 + RMEC_MAX_FRAGMENTS,
+     "--code SPEC --lost I,J DIR TRACE_FILE...", "Write DIR/I.frag from traces alone."},
+};
+
+static void print_usage(FILE *stream, const struct subcommand *only)
+{
+    fputs(only ? "Usage:\n"
+               : "rmec stores a file as erasure-coded fragments, and repairs them from small "
+                 "traces.\n\nUsage:\n",
+          stream);
+    for (const struct subcommand *at = subcommands; at < subcommands + COUNT_OF(subcommands); at++)
+        if (!only || at == only)
+            fprintf(stream, "  rmec %s %s\n      %s\n", at->name, at->synopsis, at->purpose);
+    if (!only)
+        fputs("  rmec --help | --version\n", stream);
+    fputs("\nA SPEC is 10+4, 10+4/gf64, rm(4,2,3), or, to repair another backend's\n"
+          "fragments, isa_l_rs_cauchy:10+4. A file named - is standard input or output.\n"
+          "The exit status is 0 on success, 1 on failure and 2 on bad usage.\n",
+          stream);
+}
+
+static bool take_number(const char **cursor, unsigned long most, unsigned long *number)
+{
+    const char *start = *cursor + strspn(*cursor, " ");
+    char *end;
+    if (*start < '0' || *start > '9')
+        return false;
+    errno = 0;
+    *number = strtoul(start, &end, 10);
+    *cursor = end + strspn(end, " ");
+    return !errno && *number <= most;
+}
+
+/* Reads "I,J" into `set`, or "I=C,J=C" into `costs` too. */
+static bool parse_list(const char *text, struct rmec_set *set, uint32_t *costs)
+{
+    while (*text) {
+        unsigned long index;
+        unsigned long cost;
+        if (!take_number(&text, RMEC_MAX_FRAGMENTS - 1, &index))
+            return false;
+        rmec_set_add(set, (unsigned)index);
+        if (costs && (*text++ != '=' || !take_number(&text, RMEC_MAX_COST, &cost)))
+            return false;
+        if (costs)
+            costs[index] = (uint32_t)cost;
+        if (*text && (*text++ != ',' || !*text))
+            return false;
+    }
+    return true;
+}
+
+/* The position of `text` among three choices, of which the last may be NULL; -1 if it is none. */
+static int choose(const char *text, const char *first, const char *second, const char *third)
+{
+    const char *const choices[] = {first, second, third};
+    for (int i = 0; i < 3 && choices[i]; i++)
+        if (strcmp(text, choices[i]) == 0)
+            return i;
+    return -1;
+}
+
+struct parsed {
+    struct request request;
+    const char *spec;
+    struct rmec_set priced;
+};
+
+static bool apply_option(struct parsed *parsed, int letter, const char *value)
+{
+    struct request *request = &parsed->request;
+    unsigned long number;
+    int choice;
+    switch (letter) {
+    case 'c':
+        parsed->spec = value;
+        return true;
+    case 'l':
+    case 'u':
+        return parse_list(value, letter == 'l' ? &request->loss.lost : &request->loss.unavailable,
+                          NULL) ||
+               REFUSE("'%s' is not a list of fragment indexes such as 3 or 3,7", value);
+    case 'p':
+        return parse_list(value, &parsed->priced, request->costs) ||
+               REFUSE("'%s' is not a list of costs such as 2=0,7=10, each at most %d", value,
+                      RMEC_MAX_COST);
+    case 's':
+        choice = choose(value, "best", "paper", "whole");
+        request->loss.scheme = (enum rmec_scheme)choice;
+        return choice >= 0 || REFUSE("--scheme takes best, paper or whole");
+    case 'm':
+        choice = choose(value, "traffic", "reads", NULL);
+        request->loss.goal = (enum rmec_goal)choice;
+        return choice >= 0 || REFUSE("--minimize takes traffic or reads");
+    case 'w':
+        choice = choose(value, "yes", "no", NULL);
+        request->loss.witnesses = choice ? RMEC_WITNESSES_NONE : RMEC_WITNESSES_AS_NEEDED;
+        return choice >= 0 || REFUSE("--witnesses takes yes or no");
+    case 'q':
+        if (!take_number(&value, 1UL << 16, &number) || *value || number < 2 ||
+            number & (number - 1))
+            return REFUSE("--subfield takes the size of a subfield, such as 2 or 4");
+        request->loss.subfield = (unsigned)number;
+        return true;
+    case 'z':
+        if (!take_number(&value, RMEC_MAX_SEGMENT, &number) || *value || !number)
+            return REFUSE("--segment-size takes 1 to %d bytes", RMEC_MAX_SEGMENT);
+        request->segment_size = number;
+        return true;
+    default:
+        request->json = true;
+        return true;
+    }
+}
+
+static const char *option_name(int letter)
+{
+    const struct option *option = options;
+    while (option->val != letter)
+        option++;
+    return option->name;
+}
+
+/* Sets *help, and stops, at --help. */
+static bool parse_arguments(const struct subcommand *subcommand, int argc, char **argv,
+                            struct parsed *parsed, bool *help)
+{
+    bool seen[128] = {false};
+    for (int letter; (letter = getopt_long(argc, argv, ":h", options, NULL)) != -1;) {
+        if ((*help = letter == 'h'))
+            return true;
+        if (letter == '?' || letter == ':')
+            return REFUSE(letter == ':' ? "%s needs a value" : "unknown option %s",
+                          argv[optind - 1]);
+        if (!strchr(subcommand->allowed, letter))
+            return REFUSE("%s does not take --%s", subcommand->name, option_name(letter));
+        if (!apply_option(parsed, letter, optarg))
+            return false;
+        seen[letter] = true;
+    }
+    for (const char *letter = subcommand->required; *letter; letter++)
+        if (!seen[(unsigned char)*letter])
+            return REFUSE("%s needs --%s", subcommand->name, option_name(*letter));
+    size_t count = (size_t)(argc - optind);
+    if (count < subcommand->fewest_operands || count > subcommand->most_operands)
+        return REFUSE("too %s arguments for %s", count > subcommand->most_operands ? "many" : "few",
+                      subcommand->name);
+    parsed->request.operands = argv + optind;
+    parsed->request.operand_count = count;
+    return true;
+}
+
+static enum exit_code run(const struct subcommand *subcommand, int argc, char **argv)
+{
+    struct parsed parsed = {.spec = subcommand->run == run_encode ? "10+4" : NULL};
+    struct request *request = &parsed.request;
+    request->loss.costs = request->costs;
+    for (size_t i = 0; i < RMEC_MAX_FRAGMENTS; i++)
+        request->costs[i] = 1;
+    bool help = false;
+    bool understood = parse_arguments(subcommand, argc, argv, &parsed, &help);
+    if (help || !understood) {
+        print_usage(help ? stdout : stderr, subcommand);
+        return help ? DONE : BAD_USAGE;
+    }
+
+    struct rmec_report report;
+    enum rmec_status status =
+        parsed.spec ? rmec_code_create(parsed.spec, &request->code, &report) : RMEC_OK;
+    if (status)
+        return explain(status, &report);
+    enum exit_code result = BAD_USAGE;
+    if (request->code && set_next(&parsed.priced, rmec_code_n(request->code)) < RMEC_MAX_FRAGMENTS)
+        say("--cost names a fragment that %s does not have", rmec_code_spec(request->code));
+    else
+        result = subcommand->run(request);
+    progress_clear();
+    rmec_code_destroy(request->code);
+    return result;
+}
+
+static enum exit_code dispatch(int argc, char **argv)
+{
+    const char *word = argc > 1 ? argv[1] : "";
+    for (size_t i = 0; i < COUNT_OF(subcommands); i++)
+        if (strcmp(word, subcommands[i].name) == 0)
+            return run(&subcommands[i], argc - 1, argv + 1);
+    if (choose(word, "--help", "-h", "help") >= 0) {
+        print_usage(stdout, NULL);
+        return DONE;
+    }
+    if (strcmp(word, "--version") == 0) {
+        printf("rmec %s\nkernel: %s\navailable:", rmec_version(),
+               rmec_kernel() ? rmec_kernel() : "none");
+        for (unsigned i = 0; rmec_kernel_available(i); i++)
+            printf(" %s", rmec_kernel_available(i));
+        putchar('\n');
+        return DONE;
+    }
+    if (argc > 1)
+        say("unknown command '%s'", word);
+    print_usage(stderr, NULL);
+    return BAD_USAGE;
+}
+
+int main(int argc, char **argv)
+{
+    output_guard_signals();
+    enum exit_code result = dispatch(argc, argv);
+    if ((fflush(stdout) != 0 || ferror(stdout)) && !refuse_errno("write", "standard output"))
+        return FAILED;
+    return (int)result;
+}
