@@ -1,0 +1,260 @@
+#include "data.h"
+
+#include "base/base.h"
+
+PyObject *py_encode(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    struct rmec_code *code;
+    PyObject *object;
+    int crc32;
+    Py_buffer data;
+    if (!PyArg_ParseTuple(args, "O&Op", to_code, &code, &object, &crc32) ||
+        !view_open(&data, object))
+        return NULL;
+    void *starts[RMEC_MAX_FRAGMENTS];
+    PyObject *fragments =
+        outputs_new(rmec_code_n(code), rmec_fragment_size(code, (size_t)data.len), starts);
+    if (fragments) {
+        struct rmec_report report;
+        PyThreadState *state = unlock_for((size_t)data.len);
+        enum rmec_status status =
+            rmec_encode(code, data.buf, (size_t)data.len, &(struct rmec_encoding){.crc32 = crc32},
+                        starts, &report);
+        relock(state);
+        if (status) {
+            Py_DECREF(fragments);
+            fragments = raise_error(status, &report);
+        }
+    }
+    PyBuffer_Release(&data);
+    return fragments;
+}
+
+/* A library call that turns a list of buffers into outputs of one size, which it tells. */
+struct job {
+    enum rmec_status (*run)(const struct job *job, void *const *outputs, size_t capacity,
+                            size_t *size, struct rmec_report *report);
+    struct rmec_code *code;
+    struct rmec_plan *plan;
+    struct views inputs;
+    struct rmec_set wanted;
+    unsigned flags;
+    size_t outputs;
+};
+
+/* Returns (outputs, bad, verified). A right guess at the size saves a pass over the headers. */
+static PyObject *finish_job(const struct job *job, size_t guess)
+{
+    for (;;) {
+        void *starts[RMEC_MAX_FRAGMENTS];
+        PyObject *outputs = outputs_new(job->outputs, guess, starts);
+        if (!outputs)
+            return NULL;
+        struct rmec_report report;
+        size_t size = 0;
+        PyThreadState *state = unlock_for(job->inputs.total);
+        enum rmec_status status = job->run(job, starts, guess, &size, &report);
+        relock(state);
+        if (!status && size == guess)
+            return Py_BuildValue("NNO", outputs, from_set(&report.bad),
+                                 report.verified ? Py_True : Py_False);
+        Py_DECREF(outputs);
+        if (status && status != RMEC_NO_ROOM)
+            return raise_error(status, &report);
+        guess = size;
+    }
+}
+
+static PyObject *do_job(struct job *job, PyObject *inputs, size_t (*guess)(const struct views *))
+{
+    PyObject *result = NULL;
+    if (views_open(&job->inputs, inputs))
+        result = finish_job(job, job->inputs.count ? guess(&job->inputs) : 0);
+    views_close(&job->inputs);
+    return result;
+}
+
+static enum rmec_status run_decode(const struct job *job, void *const *outputs, size_t capacity,
+                                   size_t *size, struct rmec_report *report)
+{
+    return rmec_decode(job->code, job->inputs.buffers, job->inputs.count, job->flags, outputs[0],
+                       capacity, size, report);
+}
+
+/* No header makes us allocate more than was handed in. */
+static size_t guess_data_size(const struct views *fragments)
+{
+    struct rmec_info info;
+    if (rmec_fragment_inspect(fragments->buffers[0].data, fragments->buffers[0].size, &info, NULL))
+        return 0;
+    return min_size(info.data_size, fragments->total);
+}
+
+PyObject *py_decode(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    struct job job = {.run = run_decode, .outputs = 1};
+    PyObject *fragments;
+    if (!PyArg_ParseTuple(args, "O&OI", to_code, &job.code, &fragments, &job.flags))
+        return NULL;
+    return do_job(&job, fragments, guess_data_size);
+}
+
+static enum rmec_status run_reconstruct(const struct job *job, void *const *outputs,
+                                        size_t capacity, size_t *size, struct rmec_report *report)
+{
+    return rmec_reconstruct(job->code, job->inputs.buffers, job->inputs.count, job->flags,
+                            &job->wanted, outputs, capacity, size, report);
+}
+
+static size_t guess_like_first(const struct views *fragments)
+{
+    return fragments->buffers[0].size;
+}
+
+PyObject *py_reconstruct(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    struct job job = {.run = run_reconstruct};
+    PyObject *fragments;
+    if (!PyArg_ParseTuple(args, "O&OO&I", to_code, &job.code, &fragments, to_set, &job.wanted,
+                          &job.flags))
+        return NULL;
+    job.outputs = set_count(job.wanted);
+    return do_job(&job, fragments, guess_like_first);
+}
+
+static enum rmec_status run_rebuild(const struct job *job, void *const *outputs, size_t capacity,
+                                    size_t *size, struct rmec_report *report)
+{
+    return rmec_rebuild(job->plan, job->inputs.buffers, job->inputs.count, outputs, capacity, size,
+                        report);
+}
+
+static size_t guess_nothing(const struct views *traces)
+{
+    (void)traces;
+    return 0;
+}
+
+PyObject *py_rebuild(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    struct job job = {.run = run_rebuild};
+    PyObject *traces;
+    if (!PyArg_ParseTuple(args, "O&O", to_plan, &job.plan, &traces))
+        return NULL;
+    job.outputs = set_count(rmec_plan_lost(job.plan));
+    return do_job(&job, traces, guess_nothing);
+}
+
+static enum rmec_status run_verify(const struct job *job, void *const *outputs, size_t capacity,
+                                   size_t *size, struct rmec_report *report)
+{
+    (void)outputs;
+    *size = capacity;
+    return rmec_verify(job->code, job->inputs.buffers, job->inputs.count, report);
+}
+
+PyObject *py_verify(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    struct job job = {.run = run_verify};
+    PyObject *fragments;
+    if (!PyArg_ParseTuple(args, "O&O", to_code, &job.code, &fragments))
+        return NULL;
+    return do_job(&job, fragments, guess_nothing);
+}
+
+PyObject *py_check(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    struct rmec_code *code;
+    PyObject *object;
+    Py_buffer fragment;
+    if (!PyArg_ParseTuple(args, "O&O", to_code, &code, &object) || !view_open(&fragment, object))
+        return NULL;
+    struct rmec_report report;
+    enum rmec_status status =
+        rmec_fragment_check(code, fragment.buf, (size_t)fragment.len, &report);
+    PyBuffer_Release(&fragment);
+    return status ? raise_error(status, &report) : Py_NewRef(Py_None);
+}
+
+PyObject *py_inspect(PyObject *Py_UNUSED(module), PyObject *fragment)
+{
+    Py_buffer view;
+    if (!view_open(&view, fragment))
+        return NULL;
+    struct rmec_report report;
+    struct rmec_info info;
+    enum rmec_status status = rmec_fragment_inspect(view.buf, (size_t)view.len, &info, &report);
+    PyBuffer_Release(&view);
+    if (status)
+        return raise_error(status, &report);
+    return Py_BuildValue("InnzO", info.index, (Py_ssize_t)info.size, (Py_ssize_t)info.data_size,
+                         info.spec[0] ? info.spec : NULL, info.crc32 ? Py_True : Py_False);
+}
+
+PyObject *py_restamp(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    const char *fragment;
+    Py_ssize_t size;
+    unsigned version;
+    if (!PyArg_ParseTuple(args, "y#I", &fragment, &size, &version))
+        return NULL;
+    PyObject *copy = PyBytes_FromStringAndSize(fragment, size);
+    if (!copy)
+        return NULL;
+    struct rmec_report report;
+    enum rmec_status status =
+        rmec_fragment_restamp(PyBytes_AsString(copy), (size_t)size, version, &report);
+    if (!status)
+        return copy;
+    Py_DECREF(copy);
+    return raise_error(status, &report);
+}
+
+static PyObject *take_trace(const Py_buffer *fragment, const Py_buffer *query)
+{
+    struct rmec_report report;
+    size_t size = 0;
+    enum rmec_status status = rmec_trace(query->buf, (size_t)query->len, fragment->buf,
+                                         (size_t)fragment->len, NULL, 0, &size, &report);
+    if (status != RMEC_NO_ROOM)
+        return raise_error(status, &report);
+    PyObject *trace = PyBytes_FromStringAndSize(NULL, (Py_ssize_t)size);
+    if (!trace)
+        return NULL;
+    char *start = PyBytes_AsString(trace);
+    PyThreadState *state = unlock_for((size_t)fragment->len);
+    status = rmec_trace(query->buf, (size_t)query->len, fragment->buf, (size_t)fragment->len, start,
+                        size, &size, &report);
+    relock(state);
+    if (!status)
+        return trace;
+    Py_DECREF(trace);
+    return raise_error(status, &report);
+}
+
+PyObject *py_trace(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    struct views views;
+    PyObject *trace = NULL;
+    if (views_open(&views, args))
+        trace = views.count == 2
+                    ? take_trace(&views.held[0], &views.held[1])
+                    : PyErr_Format(PyExc_TypeError, "trace takes a fragment and a query");
+    views_close(&views);
+    return trace;
+}
+
+PyObject *py_trace_size(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    Py_ssize_t fragment_size;
+    PyObject *object;
+    Py_buffer query;
+    if (!PyArg_ParseTuple(args, "nO", &fragment_size, &object) || !view_open(&query, object))
+        return NULL;
+    struct rmec_report report;
+    size_t size;
+    enum rmec_status status =
+        rmec_trace_size(query.buf, (size_t)query.len, (size_t)fragment_size, &size, &report);
+    PyBuffer_Release(&query);
+    return status ? raise_error(status, &report) : PyLong_FromSize_t(size);
+}

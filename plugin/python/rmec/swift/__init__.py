@@ -1,0 +1,1 @@
+"""Trace repair for OpenStack Swift: the object-server filter and the reconstructor."""

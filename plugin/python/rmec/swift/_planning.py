@@ -1,0 +1,99 @@
+"""Which plan a rebuild uses, and what is remembered from one object to the next."""
+import functools
+import time
+from dataclasses import dataclass
+from typing import Any, Literal, Mapping
+
+from eventlet import tpool
+
+import rmec
+from rmec import _rmec
+
+from ._streams import Node
+
+# A device that was slow is used only when there is no other way, for this long.
+_SLOW_SECONDS = 60
+_SLOW_COST = 1000
+
+
+class BadSetting(ValueError):
+    """An option in the configuration cannot be used."""
+
+
+@dataclass(eq=False)
+class Helper:
+    """A node, and what we believe that it has."""
+
+    node: Node
+    index: int
+    cost: int
+    has_filter: bool = False
+    is_local: bool = False
+    has_moved: bool = False  # it has already once turned out to hold another fragment
+
+
+def _setting(conf: Mapping[str, str], name: str, default: int, least: int, most: int) -> int:
+    text = str(conf.get(name, default)).strip()
+    if not text.isdecimal() or not least <= int(text) <= most:
+        raise BadSetting(f"{name} must be a whole number from {least} to {most}, not {text!r}")
+    return int(text)
+
+
+class Planner:
+    """The settings and the memory of one daemon."""
+
+    def __init__(self, conf: Mapping[str, str]) -> None:
+        self.min_archive_size = _setting(conf, "rmec_min_archive_size", 32768, 1, 1 << 62)
+        self._region_cost = _setting(conf, "rmec_other_region_cost", 10, 1, _rmec.MAX_COST)
+        size = _setting(conf, "rmec_plan_cache_size", 1024, 1, 1 << 20)
+        self._plan = functools.lru_cache(size)(self._make_plan)
+        self._slow_until: dict[tuple[Any, ...], float] = {}
+
+    @staticmethod
+    def _device(node: Node) -> tuple[Any, ...]:
+        return node["replication_ip"], node["replication_port"], node["device"]
+
+    def mark_slow(self, node: Node) -> None:
+        now = time.monotonic()
+        self._slow_until = {key: until for key, until in self._slow_until.items() if until > now}
+        self._slow_until[self._device(node)] = now + _SLOW_SECONDS
+
+    def is_slow(self, node: Node) -> bool:
+        return self._slow_until.get(self._device(node), 0) > time.monotonic()
+
+    def cost(self, node: Node, local: Node) -> int:
+        cost = 1 if node.get("region") == local.get("region") else self._region_cost
+        return min(cost * _SLOW_COST, _rmec.MAX_COST) if self.is_slow(node) else cost
+
+    @staticmethod
+    def _make_plan(code: rmec.Code, lost: int, costs: tuple[tuple[int, int], ...],
+                   scheme: Literal["best", "whole"]) -> rmec.Plan | None:
+        def search() -> rmec.Plan | None:
+            try:
+                return code.plan([lost], set(range(code.n)) - dict(costs).keys(), scheme=scheme,
+                                 costs=dict(costs), witnesses=True)
+            except rmec.Unrecoverable:
+                return None
+
+        # A search takes long enough to starve the other jobs of this process.
+        plan: rmec.Plan | None = tpool.execute(search)
+        return plan
+
+    def choose(self, code: rmec.Code, lost: int, helpers: Mapping[int, Helper]) -> rmec.Plan | None:
+        """The cheaper of traces and whole fragments; None if the helpers do not suffice.
+
+        Traces are used only if they can be verified. Whole archives always can, by their MD5.
+        """
+        costs = tuple(sorted((index, helper.cost) for index, helper in helpers.items()))
+        whole = self._plan(code, lost, costs, "whole")
+        tracing = tuple(pair for pair in costs
+                        if helpers[pair[0]].has_filter or helpers[pair[0]].is_local)
+        best = self._plan(code, lost, tracing, "best") if whole and len(tracing) > 1 else None
+        if not whole or not best or not best.verifies:
+            return whole
+
+        def price(plan: rmec.Plan) -> int:
+            return sum(helpers[index].cost * (bits if helpers[index].has_filter else code.planes)
+                       for index, bits in plan.bits.items())
+
+        return min(whole, best, key=price)

@@ -1,0 +1,55 @@
+"""Which of our codes describes a storage policy's fragments."""
+import random
+from typing import Any
+
+from pyeclib.ec_iface import ECDriverError
+from pyeclib_c import get_liberasurecode_version
+
+import rmec
+from rmec import _rmec
+from rmec.driver import Driver
+
+# Enough random symbols that a wrong matrix entry cannot go unseen.
+_SAMPLE_PER_FRAGMENT = 4096
+
+
+class UnknownPolicy(Exception):
+    """We cannot vouch for this policy's fragments."""
+
+
+def own_code(policy: Any) -> rmec.Code | None:
+    """The policy's code, if its ec_type is one of ours."""
+    driver = getattr(getattr(policy, "pyeclib_driver", None), "ec_lib_reference", None)
+    return driver.code if isinstance(driver, Driver) else None
+
+
+def as_stock_writes_it(policy: Any, fragment: bytes) -> bytes:
+    """Gives another backend's fragment the header that the installed liberasurecode would."""
+    return fragment if own_code(policy) else _rmec.restamp(fragment, get_liberasurecode_version())
+
+
+def _compare_with_backend(policy: Any, code: rmec.Code) -> None:
+    sample = random.Random(0).randbytes(code.k * _SAMPLE_PER_FRAGMENT + 1)
+    fragments = policy.pyeclib_driver.encode(sample)
+    code.verify(fragments)
+    plan = code.plan([0], scheme="whole")
+    [rebuilt] = plan.rebuild(rmec.trace(fragments[i], query) for i, query in plan.queries.items())
+    if len(fragments) != code.n or as_stock_writes_it(policy, rebuilt) != fragments[0]:
+        raise rmec.Inconsistent("a rebuilt fragment differs from the backend's")
+
+
+def checked_code(policy: Any) -> rmec.Code:
+    """For another backend, only after a comparison with what it really encodes."""
+    code = own_code(policy)
+    if code:
+        return code
+    try:
+        code = rmec.Code(f"{policy.ec_type}:{policy.ec_ndata}+{policy.ec_nparity}")
+    except rmec.BadSpec as error:
+        raise UnknownPolicy(f"rmec does not know the matrix of {policy.ec_type}") from error
+    try:
+        _compare_with_backend(policy, code)
+    except (rmec.Error, ECDriverError) as error:
+        raise UnknownPolicy(
+            f"the installed backend does not encode as {code.spec} should: {error}") from error
+    return code

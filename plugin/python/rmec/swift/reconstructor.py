@@ -1,0 +1,84 @@
+"""rmec-object-reconstructor: Swift's reconstructor, rebuilding from traces."""
+import collections
+import optparse
+import sys
+from typing import Any
+
+from swift.common.daemon import run_daemon
+from swift.common.utils import dump_recon_cache, parse_options
+from swift.obj.reconstructor import ObjectReconstructor
+
+import rmec
+
+from ._handover import reconstruct
+from ._planning import BadSetting, Planner
+from ._policy import UnknownPolicy, checked_code
+from ._rebuild import Rebuild
+
+_COUNTERS = ("trace_rebuilds", "whole_rebuilds", "failed_rebuilds", "bad_helpers", "bytes_fetched",
+             "bytes_saved")
+
+
+class TraceReconstructor(ObjectReconstructor):  # type: ignore[misc]
+    """Takes the stock daemon's configuration, and a few options that start with rmec_."""
+
+    def __init__(self, conf: dict[str, str], logger: Any = None) -> None:
+        super().__init__(conf, logger)
+        self._planner = Planner(conf)
+        self._codes: dict[int, rmec.Code | None] = {}
+        self._totals = collections.Counter(dict.fromkeys(_COUNTERS, 0))
+        self._recon_key = "all"
+
+    def _code_of(self, policy: Any) -> rmec.Code | None:
+        if int(policy) not in self._codes:
+            try:
+                self._codes[int(policy)] = checked_code(policy)
+            except UnknownPolicy as reason:
+                self._codes[int(policy)] = None
+                self.logger.warning("rmec: policy %s is rebuilt the stock way: %s", policy.name, reason)
+        return self._codes[int(policy)]
+
+    def _count(self, rebuild: Rebuild, succeeded: bool) -> None:
+        archive = rebuild.archive
+        kind = "failed" if not succeeded else "trace" if rebuild.used_traces else "whole"
+        stock_bytes = archive.policy.ec_ndata * archive.length if succeeded else 0
+        counts = {f"{kind}_rebuilds": 1, "bad_helpers": rebuild.roster.failures,
+                  "bytes_fetched": archive.bytes_fetched,
+                  "bytes_saved": stock_bytes - archive.bytes_fetched}
+        self._totals.update(counts)
+        for name, count in counts.items():
+            if count:
+                self.logger.update_stats(f"rmec.{name}", count)
+
+    def reconstruct_fa(self, job: dict[str, Any], node: dict[str, Any], df: Any) -> Any:
+        code = self._code_of(job["policy"])
+        if code is None:
+            return super().reconstruct_fa(job, node, df)
+        return reconstruct(self, self._planner, code, job, node, df, True, self._count)
+
+    def _emplace_log_prefix(self, worker_index: int) -> None:
+        super()._emplace_log_prefix(worker_index)
+        self._recon_key = f"worker-{worker_index}"
+
+    def stats_line(self) -> None:
+        super().stats_line()
+        self.logger.info(
+            "rmec: since start, %(trace_rebuilds)d rebuilt from traces, %(whole_rebuilds)d from "
+            "whole fragments, %(failed_rebuilds)d failed; %(bytes_fetched)d bytes fetched, "
+            "%(bytes_saved)d bytes saved; %(bad_helpers)d bad helpers", dict(self._totals))
+        dump_recon_cache({"rmec": {self._recon_key: dict(self._totals)}}, self.rcache, self.logger)
+
+
+def main() -> None:
+    parser = optparse.OptionParser("%prog CONFIG [options]", version=f"rmec {rmec.__version__}")
+    parser.add_option("-d", "--devices", help="with --once: only these devices, comma-separated")
+    parser.add_option("-p", "--partitions", help="with --once: only these partitions, comma-separated")
+    conf_file, options = parse_options(parser=parser, once=True)
+    try:
+        run_daemon(TraceReconstructor, conf_file, section_name="object-reconstructor", **options)
+    except BadSetting as error:
+        sys.exit(f"{conf_file}: {error}")
+
+
+if __name__ == "__main__":
+    main()
