@@ -1,0 +1,12 @@
+/* The kernels that this CPU runs, and one more that any CPU does: the AVX-512 kernel's source at
+ * its own vector width, which the compiler splits into narrower instructions. */
+#ifndef RMEC_C_EVERY_KERNEL_H
+#define RMEC_C_EVERY_KERNEL_H
+
+#include <stdbool.h>
+
+/* Makes the kernel at that position the one in use. Past the last, goes back to the first and
+ * returns false. */
+bool use_kernel(unsigned position);
+
+#endif

@@ -1,0 +1,251 @@
+#include <sys/mman.h>
+#include <unistd.h>
+#include <zlib.h>
+
+#include "every_kernel.h"
+#include "formats/checksum.h"
+#include "kernels/layout.h"
+#include "kernels/program.h"
+#include "kernels/signature.h"
+#include "reference.h"
+#include "support.h"
+
+static const size_t lengths[] = {0,   1,   15,  31,   32,   33,   63,  65,
+                                 255, 256, 257, 1023, 1024, 1025, 2600};
+
+static void compare_program(const struct bitmatrix *matrix, int compiled, unsigned planes,
+                            size_t length)
+{
+    struct program program = {0};
+    uint8_t *streams[MAX_STREAMS] = {0};
+    for (unsigned i = 0; i < matrix->columns / planes; i++) {
+        program_add_input(&program, planes);
+        streams[i] = random_bytes(planes * length, i);
+    }
+    uint8_t **outputs = streams + program.inputs;
+    for (unsigned i = 0; i < matrix->rows / planes; i++) {
+        program_add_output(&program, planes);
+        outputs[i] = dirty(planes * length);
+    }
+    struct runner runner;
+    assert_true(program_link(&program, compiled, compiled == NOT_COMPILED ? matrix : NULL));
+    assert_true(runner_open(&runner, &program));
+    runner_run(&runner, (const uint8_t *const *)streams, outputs, length);
+
+    for (unsigned row = 0; row < matrix->rows; row++) {
+        for (size_t at = 0; at < length; at++) {
+            uint8_t sum = 0;
+            for (unsigned column = 0; column < matrix->columns; column++)
+                if (bitmatrix_get(matrix, row, column))
+                    sum ^= streams[column / planes]
+                                  [reference_offset(planes, length, column % planes, at)];
+            assert_int_equal(
+                outputs[row / planes][reference_offset(planes, length, row % planes, at)], sum);
+        }
+    }
+    for (unsigned i = 0; i < program.inputs + program.outputs; i++)
+        free(streams[i]);
+    runner_close(&runner);
+    program_free(&program);
+}
+
+TEST(the_interpreter_multiplies_by_random_matrices)
+{
+    struct rng rng = {1};
+    for (unsigned kernel = 0; use_kernel(kernel); kernel++) {
+        for (size_t i = 0; i < COUNT_OF(lengths); i++) {
+            unsigned planes = 1 + rng_below(&rng, 8);
+            unsigned density = 2 + rng_below(&rng, 3);
+            struct bitmatrix matrix;
+            assert_true(bitmatrix_init(&matrix, planes * (1 + rng_below(&rng, 12)),
+                                       planes * (1 + rng_below(&rng, 14))));
+            for (unsigned cell = 0; cell < matrix.rows * matrix.columns; cell++)
+                if (!rng_below(&rng, density))
+                    bitmatrix_flip(&matrix, cell / matrix.columns, cell % matrix.columns);
+            compare_program(&matrix, NOT_COMPILED, planes, lengths[i]);
+            bitmatrix_free(&matrix);
+        }
+    }
+}
+
+TEST(each_compiled_function_multiplies_by_its_matrix)
+{
+    for (unsigned kernel = 0; use_kernel(kernel); kernel++) {
+        for (int i = 0; compiled_matrices[i].rows; i++) {
+            const struct compiled_matrix *known = &compiled_matrices[i];
+            struct bitmatrix matrix = {known->rows, known->columns, divide_up(known->columns, 64),
+                                       (uint64_t *)known->words};
+            assert_int_equal(compiled_find(&matrix, known->planes), i);
+            compare_program(&matrix, i, known->planes, 256 + 37);
+        }
+    }
+}
+
+TEST(signatures_follow_their_definition)
+{
+    for (unsigned kernel = 0; use_kernel(kernel); kernel++) {
+        for (size_t i = 0; i < COUNT_OF(lengths); i++) {
+            unsigned planes = 1 + (unsigned)i;
+            uint8_t *stream = random_bytes(planes * lengths[i], i);
+            uint32_t signatures[MAX_PLANES];
+            sign_stream(stream, planes, lengths[i], signatures);
+            for (unsigned plane = 0; plane < planes; plane++)
+                assert_int_equal(signatures[plane],
+                                 reference_signature(stream, planes, lengths[i], plane));
+            free(stream);
+        }
+    }
+}
+
+TEST(the_crc_is_zlibs_at_every_length)
+{
+    uint8_t *bytes = random_bytes(200000, 2);
+    for (size_t size = 0; size < 190000; size += 1 + size / 37)
+        assert_int_equal(checksum(CRC_ZLIB, bytes + size % 7, size),
+                         crc32_z(0, bytes + size % 7, size));
+    free(bytes);
+}
+
+static void compare_conversion(unsigned planes, size_t size)
+{
+    struct layout layout = {planes, true, size};
+    size_t length = layout_plane_size(&layout);
+    size_t width = planes / 8;
+    uint8_t *payload = random_bytes(size, size);
+    uint8_t *back = dirty(size);
+    uint8_t *stream = dirty(planes * length);
+    for (size_t offset = 0; offset < length; offset += PIECE) {
+        layout_read(&layout, payload, offset, stream + offset * planes);
+        layout_write(&layout, back, offset, stream + offset * planes);
+    }
+    assert_true(memcmp(back, payload, size) == 0);
+
+    /* Bit r of a plane's word comes from the symbol at the same place in row r of the tile. */
+    for (unsigned row = 0; row < planes; row++) {
+        for (size_t at = 0; at < length; at += width) {
+            size_t from = reference_offset(planes, length, row, at);
+            unsigned symbol =
+                from >= size ? 0 : payload[from] | (width > 1 ? payload[from + 1] * 256U : 0);
+            assert_int_equal(reference_symbol(stream, planes, length, 8 * at + row), symbol);
+        }
+    }
+    free(payload);
+    free(back);
+    free(stream);
+}
+
+TEST(bytes_and_words_turn_into_planes_and_back)
+{
+    static const size_t sizes[] = {2,    14,   18,   2046, 2048,  2050,
+                                   4094, 4096, 4098, 8190, 16382, 16386};
+    for (unsigned kernel = 0; use_kernel(kernel); kernel++) {
+        for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+            compare_conversion(8, sizes[i] - 1);
+            compare_conversion(8, sizes[i]);
+            compare_conversion(16, sizes[i]);
+        }
+    }
+}
+
+#define FENCE_SPAN ((size_t)1 << 17)
+
+/* `size` bytes that end where an inaccessible page begins. */
+static uint8_t *fenced(uint8_t *arena, size_t slot, size_t size)
+{
+    uint8_t *guard = arena + (2 * slot + 1) * FENCE_SPAN;
+    assert_int_equal(mprotect(guard, FENCE_SPAN, PROT_NONE), 0);
+    return memset(guard - size, 0xa5, size);
+}
+
+static void work_against_the_fence(uint8_t *arena, const struct rmec_code *code,
+                                   const struct rmec_plan *plan, size_t data_size)
+{
+    struct sample expected = sample_make(code, data_size, 3, false);
+    size_t size = expected.size;
+    size_t slot = 0;
+    uint8_t *data = memcpy(fenced(arena, slot++, data_size), expected.data, data_size);
+    void *fragments[RMEC_MAX_FRAGMENTS];
+    struct rmec_buffer offer[RMEC_MAX_FRAGMENTS];
+    for (unsigned i = 0; i < expected.n; i++)
+        offer[i] = (struct rmec_buffer){fragments[i] = fenced(arena, slot++, size), size};
+    assert_ok(rmec_encode(code, data, data_size, NULL, fragments, NULL));
+
+    size_t written;
+    assert_ok(rmec_decode(code, offer + 2, expected.n - 2, 0, fenced(arena, 0, data_size),
+                          data_size, &written, NULL));
+    assert_true(memcmp(data, expected.data, data_size) == 0);
+
+    struct rmec_buffer traces[RMEC_MAX_FRAGMENTS];
+    for (unsigned i = 1; i < expected.n; i++) {
+        struct rmec_buffer query = rmec_plan_query(plan, i);
+        assert_ok(rmec_trace_size(query.data, query.size, size, &written, NULL));
+        void *trace = fenced(arena, slot++, written);
+        assert_ok(
+            rmec_trace(query.data, query.size, fragments[i], size, trace, written, &written, NULL));
+        traces[i - 1] = (struct rmec_buffer){trace, written};
+    }
+    fenced(arena, 1, size);
+    assert_ok(rmec_rebuild(plan, traces, expected.n - 1, fragments, size, &written, NULL));
+    assert_true(memcmp(fragments[0], expected.fragment[0], size) == 0);
+    sample_free(&expected);
+}
+
+TEST(no_kernel_needs_alignment_or_runs_past_a_buffer)
+{
+    /* Over an odd number of planes, 64 lengths give the buffers every offset in a cache line. */
+    struct rmec_code *code = make_code("4+2");
+    struct rmec_plan *plan = make_plan(code, (struct rmec_loss){.lost = SET(0)});
+    size_t unit = (size_t)4 * rmec_code_planes(code);
+    assert_int_equal(rmec_code_planes(code) % 2, 1);
+    uint8_t *arena =
+        mmap(NULL, 32 * FENCE_SPAN, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    assert_true(arena != MAP_FAILED);
+    for (unsigned kernel = 0; use_kernel(kernel); kernel++)
+        for (size_t length = 1024 - 32; length < 1024 + 32; length++)
+            work_against_the_fence(arena, code, plan, length * unit - length % 2);
+    munmap(arena, 32 * FENCE_SPAN);
+    rmec_plan_destroy(plan);
+    rmec_code_destroy(code);
+}
+
+TEST(one_kernel_encodes_a_second_traces_and_a_third_rebuilds)
+{
+    struct rmec_code *code = make_code("10+4");
+    struct rmec_plan *plan = make_plan(code, (struct rmec_loss){.lost = SET(11)});
+    for (unsigned first = 0; use_kernel(first); first++) {
+        struct sample sample = sample_make(code, 54321, 4, true);
+        for (unsigned second = 0; use_kernel(second); second++) {
+            struct traces traces = traces_take(&sample, plan);
+            for (unsigned third = 0; use_kernel(third); third++)
+                assert_ok(try_rebuild(&sample, plan, &traces, NULL));
+            traces_free(&traces);
+        }
+        sample_free(&sample);
+    }
+    rmec_plan_destroy(plan);
+    rmec_code_destroy(code);
+}
+
+TEST(an_unknown_kernel_is_refused_with_the_choices)
+{
+    struct rmec_report report;
+    assert_ok(rmec_kernel_select("portable", NULL));
+    assert_int_equal(rmec_kernel_select("mmx", &report), RMEC_INVALID);
+    assert_says(report, "portable");
+    assert_string_equal(rmec_kernel(), "portable");
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(the_interpreter_multiplies_by_random_matrices),
+        cmocka_unit_test(each_compiled_function_multiplies_by_its_matrix),
+        cmocka_unit_test(signatures_follow_their_definition),
+        cmocka_unit_test(the_crc_is_zlibs_at_every_length),
+        cmocka_unit_test(bytes_and_words_turn_into_planes_and_back),
+        cmocka_unit_test(no_kernel_needs_alignment_or_runs_past_a_buffer),
+        cmocka_unit_test(one_kernel_encodes_a_second_traces_and_a_third_rebuilds),
+        cmocka_unit_test(an_unknown_kernel_is_refused_with_the_choices),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

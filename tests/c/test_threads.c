@@ -1,0 +1,99 @@
+#include <pthread.h>
+
+#include "support.h"
+
+#define THREADS 16
+
+static pthread_barrier_t start;
+
+struct work {
+    uint64_t seed;
+    const struct sample *shared;
+    const struct rmec_plan *plan;
+};
+
+/* cmocka's assertions abort when they fail outside the main thread, which fails the test too. */
+static void use(const struct sample *sample, struct rng *rng)
+{
+    struct rmec_set lost = random_set(rng, set_below(6), 2);
+    struct rmec_buffer offer[RMEC_MAX_FRAGMENTS];
+    assert_ok(try_decode(sample, offer, sample_offer(sample, lost, offer), NULL));
+}
+
+static void *create_use_destroy(void *argument)
+{
+    const struct work *work = argument;
+    struct rng rng = {work->seed};
+    pthread_barrier_wait(&start);
+    for (unsigned round = 0; round < 10; round++) {
+        struct rmec_code *code =
+            make_code((const char *[]){"10+4", "4+2", "6+3"}[rng_below(&rng, 3)]);
+        struct sample sample = sample_make(code, 20000, rng_next(&rng), true);
+        use(&sample, &rng);
+        repair_sample(&sample, (struct rmec_loss){.lost = SET(round % 6)});
+        sample_free(&sample);
+        rmec_code_destroy(code);
+    }
+    return argument;
+}
+
+static void *share(void *argument)
+{
+    const struct work *work = argument;
+    struct rng rng = {work->seed};
+    pthread_barrier_wait(&start);
+    for (unsigned round = 0; round < 30; round++) {
+        use(work->shared, &rng);
+        struct traces traces = traces_take(work->shared, work->plan);
+        assert_ok(try_rebuild(work->shared, work->plan, &traces, NULL));
+        traces_free(&traces);
+    }
+    return argument;
+}
+
+static void run_threads(void *(*body)(void *), const struct sample *shared,
+                        const struct rmec_plan *plan)
+{
+    pthread_t threads[THREADS];
+    struct work work[THREADS];
+    assert_int_equal(pthread_barrier_init(&start, NULL, THREADS), 0);
+    for (unsigned i = 0; i < THREADS; i++) {
+        work[i] = (struct work){i, shared, plan};
+        assert_int_equal(pthread_create(&threads[i], NULL, body, &work[i]), 0);
+    }
+    for (unsigned i = 0; i < THREADS; i++) {
+        void *result;
+        assert_int_equal(pthread_join(threads[i], &result), 0);
+        assert_ptr_equal(result, &work[i]);
+    }
+    pthread_barrier_destroy(&start);
+}
+
+/* This runs first, so that nothing is warm. */
+TEST(sixteen_threads_create_use_and_destroy_codes_from_a_cold_start)
+{
+    run_threads(create_use_destroy, NULL, NULL);
+}
+
+TEST(threads_share_a_code_and_a_plan_while_its_cache_evicts)
+{
+    /* A long code has few cache slots. */
+    struct rmec_code *code = make_code("6+200");
+    struct sample sample = sample_make(code, 600, 1, false);
+    struct rmec_plan *plan =
+        make_plan(code, (struct rmec_loss){.lost = SET(1), .scheme = RMEC_SCHEME_WHOLE});
+    run_threads(share, &sample, plan);
+    rmec_plan_destroy(plan);
+    sample_free(&sample);
+    rmec_code_destroy(code);
+}
+
+int main(void)
+{
+    setenv("CMOCKA_TEST_ABORT", "1", 1);
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(sixteen_threads_create_use_and_destroy_codes_from_a_cold_start),
+        cmocka_unit_test(threads_share_a_code_and_a_plan_while_its_cache_evicts),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,29 @@
+EXTRA_DIST += %D%/corpus %D%/python %D%/fuzz %D%/packages
+
+AM_DEFAULT_SOURCE_EXT = .c
+LDADD = libsupport.la libcore.la -lcmocka
+AM_TESTS_ENVIRONMENT = RMEC_CORPUS='$(abs_srcdir)/%D%/corpus'; export RMEC_CORPUS;
+TESTS = $(check_PROGRAMS)
+
+if WITH_TESTS
+STAGE_TOOLS += find-schemes$(EXEEXT)
+
+check_LTLIBRARIES = libsupport.la
+libsupport_la_SOURCES = \
+	%D%/c/every_kernel.c %D%/c/every_kernel.h %D%/c/reference.c %D%/c/reference.h \
+	%D%/c/support.c %D%/c/support.h
+
+check_PROGRAMS += %D%/c/test_algebra %D%/c/test_codes %D%/c/test_coding %D%/c/test_corpus \
+	%D%/c/test_kernels %D%/c/test_paper %D%/c/test_planner %D%/c/test_threads \
+	%D%/c/test_verification %D%/c/test_allocation
+%C%_c_test_allocation_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=aligned_alloc,--wrap=free
+
+if WITH_BACKEND
+check_PROGRAMS += %D%/c/test_backend
+%C%_c_test_backend_CPPFLAGS = $(AM_CPPFLAGS) $(ERASURECODE_CFLAGS)
+%C%_c_test_backend_LDADD = $(LDADD) liberasurecode_rm_trace.la $(ERASURECODE_LIBS)
+endif
+else
+check-local:
+	@echo 'The tests need cmocka (Debian: libcmocka-dev)'; exit 1
+endif
