@@ -53,7 +53,7 @@ stage: all $(STAGE_TOOLS)
 	    || { cat stage.log; exit 1; }
 
 clean-local:
-	rm -rf stage stage.log pycache
+	rm -rf stage stage.log
 
 dist-hook:
 	find '$(distdir)' -depth -name __pycache__ -exec rm -rf {} +

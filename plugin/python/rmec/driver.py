@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from _typeshed import ReadableBuffer as Buffer
 
 _BACKEND_ID = 182
-_BAD_CHECKSUM_STATUS = -205
+# What verify_stripe_metadata gives for a bad checksum changed in PyECLib 1.7.0.
+_BAD_CHECKSUM_STATUS = -205 if ec_iface.PYECLIB_VERSION >= 0x010700 else -206
 _METADATA = struct.Struct("<IIIQB32sBBI")
 _CHECKSUM_TYPES = {1: ("none", 0), 2: ("crc32", 4), 3: ("md5", 16)}
 _BACKENDS = {

@@ -98,10 +98,10 @@ def _hang_up(proxy: Any, source: Any, node: Any) -> Any:
 
 def _hook_proxy(proxy: Any) -> None:
     @_wrap(proxy.ECFragGetter, "__init__")
-    def init(original: Any, getter: Any, *args: Any, **kwargs: Any) -> None:
-        original(getter, *args, **kwargs)
-        if _code_of(getter.policy):
-            getter.node_iter = _Nodes(getter.node_iter)
+    def init(original: Any, getter: Any, app: Any, req: Any, node_iter: Any, partition: Any,
+             policy: Any, *args: Any, **kwargs: Any) -> None:
+        nodes = _Nodes(node_iter) if _code_of(policy) else node_iter
+        original(getter, app, req, nodes, partition, policy, *args, **kwargs)
 
     @_wrap(proxy.ECGetResponseBucket, "add_response")
     def add_response(original: Any, bucket: Any, getter: Any, parts_iter: Any) -> None:

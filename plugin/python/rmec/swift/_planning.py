@@ -29,7 +29,7 @@ class Helper:
     cost: int
     has_filter: bool = False
     is_local: bool = False
-    has_moved: bool = False  # it has already once turned out to hold another fragment
+    has_answered: bool = False  # so `index` is no longer a guess
 
 
 def _setting(conf: Mapping[str, str], name: str, default: int, least: int, most: int) -> int:

@@ -78,11 +78,12 @@ class Rebuild:
                 raise
             helper.has_filter = False
             raise _Replan from None
+        guessed, helper.has_answered = not helper.has_answered, True
         if answer.index != helper.index:
             answer.close()
-            if helper.has_moved:
-                raise HelperFailed("it keeps changing its fragment")
-            helper.index, helper.has_moved = answer.index, True
+            if not guessed:
+                raise HelperFailed(f"it now has fragment {answer.index}")
+            helper.index = answer.index
             raise _Replan
         return remote_stream(self.archive, answer, query, start)
 

@@ -40,7 +40,7 @@ class Roster:
         if isinstance(reason, HelperSlow):
             self._planner.mark_slow(helper.node)
         logger = self._archive.daemon.logger
-        routine = isinstance(reason, HelperLacksObject)
+        routine = isinstance(reason, HelperLacksObject) and not helper.has_answered
         self.failures += not routine
         (logger.debug if routine else logger.warning)(
             "rmec: leaving out %s (fragment %d) for %s policy#%d: %s", describe(helper.node),
@@ -79,6 +79,7 @@ class Roster:
                 self.drop(helper, answer)
             else:
                 helper.index, helper.has_filter = answer.index, answer.has_filter
+                helper.has_answered = True
         for helper in pending:
             if not self._planner.is_slow(helper.node):
                 self._archive.daemon.logger.warning(

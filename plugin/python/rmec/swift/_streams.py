@@ -71,7 +71,7 @@ class Answer:
 
 def _read_head(archive: Archive, response: Any, offset: int) -> tuple[int, HeaderKeyDict]:
     if response.status in (404, 507):
-        raise HelperLacksObject(f"it answered {response.status}")
+        raise HelperLacksObject(f"it has no such archive, or has quarantined it ({response.status})")
     if response.status == 400:
         raise FilterMissing("its filter does not understand the query")
     if response.status != (206 if offset else 200):

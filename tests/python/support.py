@@ -1,0 +1,93 @@
+import json
+import os
+import random
+import struct
+import subprocess
+import sys
+import zlib
+from pathlib import Path
+
+import rmec
+
+SOURCE = Path(__file__).resolve().parents[2]
+BUILD = Path(os.environ["RMEC_BUILD"])
+MIB = 1 << 20
+
+
+def noise(size, seed=0):
+    return random.Random(seed).randbytes(size)
+
+
+def flip(data, at):
+    return data[:at] + bytes([data[at] ^ 1]) + data[at:][1:]
+
+
+def forge(fragment, offset, value):
+    """Changes a 32-bit field of the header, and gives the header a valid CRC."""
+    changed = bytearray(fragment)
+    struct.pack_into("<I", changed, offset, value)
+    struct.pack_into("<I", changed, 67, zlib.crc32(changed[:59]))
+    return bytes(changed)
+
+
+def traces_for(plan, fragments):
+    return {index: rmec.trace(fragments[index], query) for index, query in plan.queries.items()}
+
+
+def run(*words, status=0, **options):
+    result = subprocess.run([str(word) for word in words], capture_output=True, timeout=300, **options)
+    result.stderr = result.stderr.decode()
+    assert result.returncode == status, result.stderr
+    return result
+
+
+def command(*words, **options):
+    return run("rmec", *words, **options)
+
+
+def python(program, *arguments, **options):
+    return run(sys.executable, "-c", program, *arguments, **options).stdout.decode().strip()
+
+
+def plan_json(spec, lost, *words):
+    return json.loads(command("plan", "--code", spec, "--lost", lost, "--json", *words).stdout)
+
+
+class Archives:
+    """A file that the command has encoded, in segments of 10,000 bytes."""
+
+    def __init__(self, folder, spec, size, seed=0, segment=10000):
+        self.data = noise(size, seed)
+        self.dir = folder / f"stripe{seed}"
+        self.out = folder / "out"
+        command("encode", "--code", spec, "--segment-size", segment, "-", self.dir, input=self.data)
+        self.original = self.contents()
+        self.fragment_size = rmec.Code(spec).fragment_size(segment)
+
+    def __getitem__(self, index):
+        return self.dir / f"{index}.frag"
+
+    def contents(self):
+        return {path.name: path.read_bytes() for path in self.dir.iterdir()}
+
+    def remove(self, *indexes):
+        for index in indexes:
+            self[index].unlink()
+
+    def change(self, index, how):
+        self[index].write_bytes(how(self[index].read_bytes()))
+
+    def decode(self):
+        """Asserts that the file comes back, and returns what the command said."""
+        result = command("decode", self.dir, "-")
+        assert result.stdout == self.data
+        return result.stderr
+
+    def refuse(self):
+        """Asserts that decode and repair both fail and change nothing. Returns decode's words."""
+        before = self.contents()
+        message = command("decode", self.dir, self.out, status=1).stderr
+        command("repair", self.dir, status=1)
+        command("verify", self.dir, status=1)
+        assert list(self.out.parent.glob("*out*")) == [] and self.contents() == before
+        return message

@@ -1,0 +1,69 @@
+import pytest
+
+import rmec
+from support import MIB, flip, noise
+
+CODE = rmec.Code("10+4")
+QUERY = CODE.plan([0]).queries[1]
+HEADER = "X-Backend-Rmec-Query"
+FRAGMENT_SIZE = CODE.fragment_size(MIB)
+
+
+@pytest.fixture
+def stored(cluster):
+    """The body of an object, its archive on disk 1, and a way to ask that disk for it."""
+    body = noise(2 * MIB + 500)
+    cluster.put("ours/object", body)
+    [path] = cluster.archive_paths(1, "ours")
+
+    def ask(headers, method="GET", name="object"):
+        return cluster.ask(cluster.relays[1].port, method, f"/d1/{path.parents[2].name}/a/ours/{name}",
+                           headers={"X-Backend-Storage-Policy-Index": "1", **headers})
+
+    return body, path, ask
+
+
+def test_a_query_gets_the_trace_of_each_segment(stored):
+    _, path, ask = stored
+    archive = path.read_bytes()
+    traces = [rmec.trace(archive[at:at + FRAGMENT_SIZE], QUERY) for at in range(0, len(archive), FRAGMENT_SIZE)]
+    response, content = ask({HEADER: QUERY.hex()})
+    assert content == b"".join(traces) and response.getheader(HEADER) == QUERY.hex()
+    assert ask({HEADER: QUERY.hex(), "Range": f"bytes={FRAGMENT_SIZE}-"})[1] == b"".join(traces[1:])
+    assert ask({HEADER: QUERY.hex()}, "HEAD")[0].getheader(HEADER) == QUERY.hex()
+    assert ask({HEADER: QUERY.hex()}, name="nothing")[0].status == 404
+
+
+def test_other_requests_pass_untouched(cluster, stored):
+    _, path, ask = stored
+    answers = []
+    for present in (True, False):
+        cluster.set_filter(1, present)
+        response, content = ask({"Range": "bytes=5-99"})
+        answers.append((response.status, {**response.headers, "Date": None}, content))
+    assert answers[0] == answers[1] and answers[0][2] == path.read_bytes()[5:100]
+
+
+def test_a_malformed_or_oversized_query_gets_a_400(stored):
+    _, path, ask = stored
+    for query in ("", "zz", "01b", "01b604", "01b6040110", "ff" + QUERY.hex()[2:], QUERY.hex() + "00", "01" * 2000):
+        assert ask({HEADER: query})[0].status == 400
+    for more in ({"Range": "bytes=5-"}, {"Range": "bytes=0-9,20-29"}, {"X-Backend-Storage-Policy-Index": "0"},
+                 {"X-Backend-Storage-Policy-Index": "x"}, {"X-Backend-Storage-Policy-Index": "99"}):
+        assert ask({HEADER: QUERY.hex(), **more})[0].status == 400
+    assert ask({HEADER: QUERY.hex(), "X-Timestamp": "9999999999"}, "DELETE")[0].status == 400
+    assert ask({HEADER: rmec.Code("4+2").plan([0]).queries[1].hex()})[0].status == 422
+    assert path.exists()
+
+
+def test_a_client_cannot_reach_it_through_the_proxy(cluster, stored):
+    body, _, _ = stored
+    for name in (HEADER, HEADER.lower(), HEADER.replace("-", "_")):
+        assert cluster.request("GET", "ours/object", headers={name: QUERY.hex()}) == (200, body)
+
+
+def test_tracing_a_rotten_archive_lets_swift_quarantine_it(stored):
+    _, path, ask = stored
+    path.write_bytes(flip(path.read_bytes(), 5000))
+    ask({HEADER: QUERY.hex()})
+    assert not path.exists()

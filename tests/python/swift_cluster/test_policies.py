@@ -1,0 +1,83 @@
+"""The checks that run before any rebuild."""
+import os
+import shutil
+import sys
+
+import pytest
+import swift
+from pyeclib.ec_iface import ECDriver
+from swift.common.storage_policy import ECStoragePolicy
+
+import rmec
+from cluster import Cluster, Policy
+from cluster.compare import rebuild_disk
+from cluster.config import write_swift_conf
+from rmec.swift._planning import Helper, Planner
+from rmec.swift._policy import UnknownPolicy, checked_code
+from support import MIB, noise, python, run
+
+
+def test_a_cluster_that_stock_swift_filled_is_repaired_and_stays_stock():
+    with Cluster([Policy("old", "isa_l_rs_cauchy", 10, 4)], rmec_installed=False) as cluster:
+        def set_filters(present):
+            for disk in range(14):
+                cluster.set_filter(disk, present)
+
+        body = noise(64 * MIB)
+        set_filters(False)
+        cluster.put("old/large", body)
+        set_filters(True)
+        rebuild, size = rebuild_disk(cluster, "old", ours=True)
+        assert rebuild.total <= 6.5 * size
+
+        set_filters(False)
+        assert cluster.audit() == []
+        for disk in (0, 1, 2, 4):
+            cluster.wipe(disk, "old")
+        assert cluster.request("GET", "old/large") == (200, body)
+
+
+def test_a_backend_that_encodes_with_another_matrix_is_not_trusted():
+    policy = ECStoragePolicy(1, "p", ec_type="liberasurecode_rs_vand", ec_ndata=6, ec_nparity=3)
+    assert checked_code(policy).spec == "liberasurecode_rs_vand:6+3"
+    real, other = policy.pyeclib_driver.encode, ECDriver(ec_type="jerasure_rs_vand", k=6, m=3).encode
+    policy.pyeclib_driver.encode = lambda data: [a[:80] + b[80:] for a, b in zip(real(data), other(data))]
+    with pytest.raises(UnknownPolicy, match="does not encode as"):
+        checked_code(policy)
+
+
+def test_cached_plans_are_bounded():
+    planner, code = Planner({"rmec_plan_cache_size": "3"}), rmec.Code("4+2")
+    for lost in range(6):
+        assert planner.choose(code, lost, {i: Helper({}, i, 1) for i in range(6) if i != lost})
+    assert planner._plan.cache_info().currsize == 3
+
+
+LOAD = """
+import importlib, sys
+from swift.common import utils
+utils.set_swift_dir(sys.argv[1])
+for name in sys.argv[2:]:
+    importlib.import_module(name)
+from swift.proxy.controllers.obj import ECGetResponseBucket
+from swift.obj.reconstructor import ObjectReconstructor
+print(ECGetResponseBucket.add_response.__module__, ObjectReconstructor.reconstruct_fa.__module__)
+"""
+
+
+@pytest.mark.parametrize("first", ["swift.common.storage_policy", "swift.obj.reconstructor", "swift.proxy.server"])
+def test_swift_is_hooked_only_for_several_variables_whatever_it_imports_first(tmp_path, first):
+    for ec_type, hooks in (("rm_trace", 0), ("rm_trace_2d", 2)):
+        write_swift_conf(tmp_path, [Policy("p", ec_type, 10, 6)])
+        assert python(LOAD, tmp_path, first).count("rmec") == hooks
+
+
+def test_a_policy_refuses_to_load_where_a_hook_cannot_attach(tmp_path):
+    shutil.copytree(swift.__path__[0], tmp_path / "swift")
+    source = tmp_path / "swift/proxy/controllers/obj.py"
+    source.write_text(source.read_text().replace("add_alternate_nodes", "note_other_nodes"))
+    environment = {**os.environ, "PYTHONPATH": f"{tmp_path}:{os.environ['PYTHONPATH']}"}
+    write_swift_conf(tmp_path, [Policy("p", "rm_trace", 10, 6)])
+    python(LOAD, tmp_path, env=environment)
+    write_swift_conf(tmp_path, [Policy("p", "rm_trace_2d", 10, 6)])
+    assert "need to hook" in run(sys.executable, "-c", LOAD, tmp_path, status=1, env=environment).stderr

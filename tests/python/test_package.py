@@ -1,0 +1,156 @@
+import array
+import gc
+import mmap
+import pickle
+import sys
+import threading
+
+import pytest
+
+import rmec
+from support import MIB, flip, forge, noise, python, traces_for
+
+CODE = rmec.Code("10+4")
+DATA = noise(50000)
+FRAGMENTS = CODE.encode(DATA)
+
+
+def test_a_plan_rebuilds_in_the_order_asked_and_says_it_verified():
+    plan = CODE.plan(lost=[7, 3, 7], unavailable=[])
+    rebuilt = plan.rebuild(traces_for(plan, FRAGMENTS))
+    assert plan.lost == [7, 3] and rebuilt == [FRAGMENTS[7], FRAGMENTS[3]] and rebuilt.verified
+    assert plan.traffic == sum(plan.bits.values()) / CODE.planes and plan.reads == len(plan.queries)
+    assert CODE.reconstruct(FRAGMENTS[2:], [1, 0, 5]) == [FRAGMENTS[1], FRAGMENTS[0], FRAGMENTS[5]]
+
+
+def test_a_result_without_redundancy_says_so():
+    plan = CODE.plan([0], [1, 2, 3])
+    assert not plan.verifies and not plan.rebuild(traces_for(plan, FRAGMENTS)).verified
+    assert CODE.verify(FRAGMENTS) and not CODE.verify(FRAGMENTS[:10])
+
+
+def test_the_error_names_the_bad_helper_and_a_new_plan_does_without():
+    rotten = [*FRAGMENTS[:5], flip(FRAGMENTS[5], 999), *FRAGMENTS[6:]]
+    plan = CODE.plan([3])
+    with pytest.raises(rmec.Inconsistent) as caught:
+        plan.rebuild(traces_for(plan, rotten))
+    assert pickle.loads(pickle.dumps(caught.value)).bad == [5]
+    plan = CODE.plan([3], caught.value.bad)
+    assert plan.rebuild(traces_for(plan, rotten)) == [FRAGMENTS[3]]
+    assert CODE.decode(rotten) == DATA and CODE.reconstruct(rotten[1:], [0]).bad == [5]
+
+
+def mapped(data):
+    memory = mmap.mmap(-1, len(data))
+    memory.write(data)
+    return memory
+
+
+@pytest.mark.parametrize("wrap", [
+    bytearray, memoryview, mapped, lambda data: array.array("B", data),
+    lambda data: memoryview(b"x" + data)[1:], lambda data: memoryview(data[::-1])[::-1],
+])
+def test_any_buffer_will_do(wrap):
+    assert CODE.encode(wrap(DATA)) == FRAGMENTS
+    assert CODE.decode(map(wrap, FRAGMENTS[4:])) == DATA
+    plan = CODE.plan([0])
+    traces = (wrap(rmec.trace(wrap(FRAGMENTS[i]), wrap(query))) for i, query in plan.queries.items())
+    assert plan.rebuild(traces) == FRAGMENTS[:1]
+
+
+@pytest.mark.parametrize("error, call", [
+    (rmec.BadSpec, lambda: rmec.Code("0+2")),
+    (rmec.BadSpec, lambda: rmec.Code("10+4\0")),
+    (rmec.BadSpec, lambda: rmec.Code("１０+4")),
+    (rmec.InvalidArgument, lambda: CODE.plan([])),
+    (rmec.InvalidArgument, lambda: CODE.plan([-1])),
+    (rmec.InvalidArgument, lambda: CODE.plan([14])),
+    (rmec.InvalidArgument, lambda: CODE.plan([1 << 70])),
+    (rmec.InvalidArgument, lambda: CODE.plan([0], scheme="fast")),
+    (rmec.InvalidArgument, lambda: CODE.plan([0], costs=[1, 2])),
+    (rmec.InvalidArgument, lambda: CODE.plan([0], costs={1: -1})),
+    (rmec.InvalidArgument, lambda: CODE.encode(mmap.mmap(-1, (1 << 30) + 1))),
+    (rmec.NoScheme, lambda: CODE.plan([0], scheme="paper")),
+    (rmec.Unrecoverable, lambda: CODE.plan(range(5))),
+    (rmec.Unrecoverable, lambda: CODE.decode(FRAGMENTS[:9] * 2)),
+    (rmec.Unrecoverable, lambda: CODE.decode([])),
+    (rmec.WrongCode, lambda: rmec.Code("10+6").decode(FRAGMENTS)),
+    (rmec.BadFragment, lambda: CODE.decode([forge(f, 12, 1 << 29) for f in FRAGMENTS])),
+    (rmec.BadFragment, lambda: rmec.trace(FRAGMENTS[0][:-1], CODE.plan([1]).queries[0])),
+    (rmec.BadChecksum, lambda: CODE.verify([flip(CODE.encode(DATA, crc32=True)[0], 99)])),
+    (rmec.BadQuery, lambda: rmec.trace(FRAGMENTS[0], bytes(MIB))),
+    (rmec.BadTrace, lambda: CODE.plan([0]).rebuild({})),
+    (rmec.Unsupported, lambda: rmec.Code("isa_l_rs_vand:4+2").encode(b"")),
+    (TypeError, lambda: CODE.encode("text")),
+    (TypeError, lambda: CODE.decode([None])),
+    (TypeError, lambda: CODE.plan([1.5])),
+])
+def test_bad_input_raises_its_own_error(error, call):
+    with pytest.raises(error):
+        call()
+
+
+def test_a_plan_outlives_the_name_of_its_code_and_codes_pickle():
+    plan = pickle.loads(pickle.dumps(CODE)).plan([2])
+    gc.collect()
+    assert plan.rebuild(traces_for(plan, FRAGMENTS)) == [FRAGMENTS[2]]
+
+
+def test_every_kernel_gives_the_same_fragments():
+    assert rmec.kernels()[-1] == "portable"
+    for name in reversed(rmec.kernels()):
+        rmec.select_kernel(name)
+        assert rmec.kernel() == name and CODE.encode(DATA) == FRAGMENTS
+
+
+def test_other_threads_run_during_a_large_call():
+    """With switching all but off, the other thread can start only if the call lets go of the GIL."""
+    data, go, ran = bytes(16 * MIB), threading.Event(), []
+    other = threading.Thread(target=lambda: go.wait() and ran.append(True))
+    other.start()
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1000)
+    try:
+        go.set()
+        assert any(CODE.encode(data) and ran for _ in range(200))
+    finally:
+        sys.setswitchinterval(interval)
+        other.join()
+
+
+LEAK_PROGRAM = """
+import ctypes, gc, sys, rmec
+class Usage(ctypes.Structure):
+    _fields_ = [("field", ctypes.c_size_t * 10)]
+mallinfo = ctypes.CDLL(None).mallinfo2
+mallinfo.restype = Usage
+
+code = rmec.Code("4+2")
+fragments = code.encode(bytes(range(250)))
+plan = code.plan([0])
+traces = [rmec.trace(fragments[i], query) for i, query in plan.queries.items()]
+calls = [
+    lambda: code.encode(fragments[0]), lambda: code.decode(fragments[1:]),
+    lambda: code.reconstruct(fragments[2:], [0, 1]), lambda: plan.rebuild(traces),
+    lambda: rmec.trace(fragments[1], plan.queries[1]), lambda: code.verify(fragments),
+    lambda: rmec.Code("2+1").plan([1], scheme="whole"), lambda: rmec.inspect(fragments[0]),
+    lambda: code.decode(fragments[3:]), lambda: code.decode([fragments[0], None]),
+    lambda: plan.rebuild(traces[1:]), lambda: rmec.trace(b"", plan.queries[1]),
+    lambda: rmec.Code("0+1"), lambda: code.plan([0, 1, 2]), lambda: code.fragments_needed([300]),
+]
+def use(rounds):
+    for call in calls * rounds:
+        try:
+            call()
+        except (rmec.Error, TypeError):
+            pass
+    gc.collect()
+    return mallinfo().field[7], sys.getallocatedblocks(), sys.getrefcount(fragments[0])
+before, after = use(200), use(20000)
+print(*(new - old for old, new in zip(before, after)))
+"""
+
+
+def test_three_hundred_thousand_calls_leak_nothing():
+    heap_bytes, objects, references = map(int, python(LEAK_PROGRAM).split())
+    assert heap_bytes < 100000 and objects < 1000 and references == 0
