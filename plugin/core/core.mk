@@ -17,7 +17,7 @@ libcore_la_SOURCES = $(ALGEBRA_FILES) \
 	%D%/kernels/avx2.c %D%/kernels/avx512.c %D%/kernels/compiled.c %D%/kernels/crc.h \
 	%D%/kernels/dispatch.c %D%/kernels/kernel.h %D%/kernels/layout.c %D%/kernels/layout.h \
 	%D%/kernels/neon.c %D%/kernels/portable.c %D%/kernels/program.c %D%/kernels/program.h \
-	%D%/kernels/runner.c %D%/kernels/template.h %D%/kernels/signature.c \
+	%D%/kernels/runner.c %D%/kernels/template.h %D%/kernels/tiles.h %D%/kernels/signature.c \
 	%D%/kernels/signature.h %D%/kernels/sse2.c %D%/formats/checksum.c %D%/formats/checksum.h \
 	%D%/formats/fragment.c %D%/formats/fragment.h %D%/formats/header.c %D%/formats/header.h \
 	%D%/formats/query.c %D%/formats/query.h %D%/formats/trace.c %D%/formats/trace.h \
@@ -41,7 +41,6 @@ EXTRA_librmec_la_DEPENDENCIES = %D%/rmec.map
 GENERATOR_FILES = \
 	tools/generate/kernels.c tools/generate/emit.c tools/generate/emit.h
 GENERATED = compiled_functions.inc compiled_matrices.inc
-BUILT_SOURCES = $(GENERATED)
 EXTRA_DIST += $(GENERATOR_FILES)
 CLEANFILES += $(GENERATED) generate-kernels
 

@@ -20,8 +20,6 @@ static void *counted(void *memory)
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker's names. */
 void *__real_malloc(size_t size), *__wrap_malloc(size_t size);
 void *__real_calloc(size_t count, size_t size), *__wrap_calloc(size_t count, size_t size);
-void *__real_aligned_alloc(size_t unit, size_t size),
-    *__wrap_aligned_alloc(size_t unit, size_t size);
 void __real_free(void *memory), __wrap_free(void *memory);
 
 void *__wrap_malloc(size_t size)
@@ -32,11 +30,6 @@ void *__wrap_malloc(size_t size)
 void *__wrap_calloc(size_t count, size_t size)
 {
     return should_fail() ? NULL : counted(__real_calloc(count, size));
-}
-
-void *__wrap_aligned_alloc(size_t unit, size_t size)
-{
-    return should_fail() ? NULL : counted(__real_aligned_alloc(unit, size));
 }
 
 void __wrap_free(void *memory)

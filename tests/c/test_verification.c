@@ -84,16 +84,17 @@ TEST(none_of_ten_thousand_corruptions_gives_wrong_bytes)
         const char *spec;
         struct rmec_loss loss;
         size_t data_size;
-    } rows[] = {{"10+4", {.lost = SET(3)}, 100000},
-                {"10+4", {.lost = SET(12)}, 700},
-                {"10+4", {.lost = SET(0, 7)}, 30000},
-                {"10+4", {.lost = SET(1, 2, 3)}, 30000},
-                {"4+2", {.lost = SET(5)}, 40000},
-                {"6+3", {.lost = SET(0)}, 20000},
-                {"8+8", {.lost = SET(9)}, 20000},
-                {"rm(4,2,3)", {.lost = SET(6)}, 20000},
-                {"rm(4,2,2)", {.lost = SET(1)}, 9000},
-                {"rm(16,1,11)", {.lost = SET(0, 1, 6), .scheme = RMEC_SCHEME_PAPER, .subfield = 4}, 20000}};
+    } rows[] = {
+        {"10+4", {.lost = SET(3)}, 100000},
+        {"10+4", {.lost = SET(12)}, 700},
+        {"10+4", {.lost = SET(0, 7)}, 30000},
+        {"10+4", {.lost = SET(1, 2, 3)}, 30000},
+        {"4+2", {.lost = SET(5)}, 40000},
+        {"6+3", {.lost = SET(0)}, 20000},
+        {"8+8", {.lost = SET(9)}, 20000},
+        {"rm(4,2,3)", {.lost = SET(6)}, 20000},
+        {"rm(4,2,2)", {.lost = SET(1)}, 9000},
+        {"rm(16,1,11)", {.lost = SET(0, 1, 6), .scheme = RMEC_SCHEME_PAPER, .subfield = 4}, 20000}};
     struct rng rng = {7};
     unsigned refused = 0;
     for (size_t r = 0; r < COUNT_OF(rows); r++) {

@@ -26,6 +26,15 @@ static inline size_t round_up(size_t value, size_t unit)
     return divide_up(value, unit) * unit;
 }
 
+/* Without a CPU flag, the builtin is a library call. */
+static inline int count_bits(uint64_t x)
+{
+    x -= x >> 1 & UINT64_C(0x5555555555555555);
+    x = (x & UINT64_C(0x3333333333333333)) + (x >> 2 & UINT64_C(0x3333333333333333));
+    x = (x + (x >> 4)) & UINT64_C(0x0f0f0f0f0f0f0f0f);
+    return (int)(x * UINT64_C(0x0101010101010101) >> 56);
+}
+
 #if __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
 #error "rmec's formats are little-endian, and it needs such a host"
 #endif

@@ -38,7 +38,7 @@ size_t bitmatrix_ones(const struct bitmatrix *matrix)
 {
     size_t ones = 0;
     for (size_t i = 0; i < matrix->rows * matrix->stride; i++)
-        ones += (size_t)__builtin_popcountll(matrix->words[i]);
+        ones += (size_t)count_bits(matrix->words[i]);
     return ones;
 }
 

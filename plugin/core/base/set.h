@@ -4,6 +4,8 @@
 
 #include <rmec.h>
 
+#include "base/base.h"
+
 #define SET_WORDS (RMEC_MAX_FRAGMENTS / 64)
 
 /* The first member from `index` on, or RMEC_MAX_FRAGMENTS. */
@@ -27,7 +29,7 @@ static inline unsigned set_count(struct rmec_set set)
 {
     unsigned count = 0;
     for (unsigned i = 0; i < SET_WORDS; i++)
-        count += (unsigned)__builtin_popcountll(set.bits[i]);
+        count += set.bits[i] ? (unsigned)count_bits(set.bits[i]) : 0;
     return count;
 }
 

@@ -18,7 +18,7 @@ static struct signatures syndrome(const struct code *code, const gf_elem *word,
             sum.plane[p] = (p ? sum.plane[p - 1] : 0) ^ (code->field.modulus >> p & 1 ? carry : 0);
         for (unsigned i = 0; i < code->n; i++)
             if (word[i] >> bit & 1)
-                for (unsigned p = 0; p < code->w; p++)
+                for (unsigned p = 0; p < MAX_PLANES; p++)
                     sum.plane[p] ^= signatures[i].plane[p];
     }
     return sum;

@@ -7,7 +7,7 @@
 #include "codes/relations.h"
 
 struct signatures {
-    uint32_t plane[MAX_PLANES];
+    uint32_t plane[MAX_PLANES]; /* zero past the last plane */
 };
 
 /* Whether the signatures, by fragment index, satisfy the relations of `indexes`. */

@@ -45,13 +45,23 @@ unsigned digit_sum(unsigned packed, unsigned w)
     return sum;
 }
 
-/* The number of monomials of at most this degree, with every exponent below the field size. */
+static int binomial(int n, int k)
+{
+    int result = 1;
+    for (int i = 1; i <= k; i++)
+        result = result * (n - k + i) / i;
+    return result;
+}
+
+/* The number of monomials of at most this degree, with every exponent below the field size: by
+ * inclusion and exclusion on the variables whose exponent is not. */
 static unsigned dimension(unsigned w, unsigned vars, unsigned degree)
 {
-    unsigned count = 0;
-    for (unsigned monomial = 0; monomial < 1U << (w * vars); monomial++)
-        count += digit_sum(monomial, w) <= degree;
-    return count;
+    int count = 0;
+    for (int over = 0, rest = (int)degree; rest >= 0 && over <= (int)vars; over++, rest -= 1 << w)
+        count +=
+            (over % 2 ? -1 : 1) * binomial((int)vars, over) * binomial(rest + (int)vars, (int)vars);
+    return (unsigned)count;
 }
 
 static const char *skip_spaces(const char *text)
@@ -205,9 +215,10 @@ bool spec_from_id(uint32_t id, struct spec *spec)
     if (spec->vars > 1) {
         if (spec->k + spec->m != points || id & ID_CHOSEN_POINTS)
             return false;
-        while (dimension(spec->w, spec->vars, spec->degree) < spec->k)
+        unsigned k;
+        while ((k = dimension(spec->w, spec->vars, spec->degree)) < spec->k)
             spec->degree++;
-        return dimension(spec->w, spec->vars, spec->degree) == spec->k;
+        return k == spec->k;
     }
     spec->degree = spec->k - 1;
     if (id & ID_CHOSEN_POINTS) {

@@ -1,7 +1,5 @@
 #include "coding/encode.h"
 
-#include <stdlib.h>
-
 #include "base/report.h"
 #include "base/set.h"
 #include "formats/fragment.h"
@@ -17,7 +15,7 @@ struct tagger {
 static bool tagger_open(struct tagger *tagger, unsigned count)
 {
     tagger->count = count;
-    tagger->rings = (struct sign_ring *)tiles_allocate(count * sizeof *tagger->rings);
+    tagger->rings = tiles_allocate(count * sizeof *tagger->rings);
     for (unsigned i = 0; tagger->rings && i < count; i++)
         signer_start(&tagger->signer[i], &tagger->rings[i], 1);
     return tagger->rings != NULL;
@@ -70,7 +68,7 @@ static bool encode(const struct rmec_code *handle, const struct rmec_buffer *dat
     }
     if (ok && tag)
         *tag = tagger_finish(&tagger);
-    free(tagger.rings);
+    tiles_free(tagger.rings);
     runner_close(&runner);
     solver_release(solver);
     return ok;

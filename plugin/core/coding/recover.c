@@ -1,7 +1,5 @@
 #include "coding/recover.h"
 
-#include <stdlib.h>
-
 #include "base/report.h"
 #include "base/set.h"
 #include "codes/consistency.h"
@@ -79,7 +77,7 @@ static enum rmec_status run_pass(struct pass *pass, struct rmec_report *report)
             status = RMEC_INCONSISTENT;
     }
     runner_close(&pass->runner);
-    free(pass->spill);
+    tiles_free(pass->spill);
     return status;
 }
 

@@ -1,9 +1,7 @@
 #include "kernels/layout.h"
 
-#include <stdlib.h>
-
-#include "kernels/program.h"
 #include "kernels/signature.h"
+#include "kernels/tiles.h"
 
 size_t layout_plane_size(const struct layout *layout)
 {
@@ -32,10 +30,10 @@ static void convert(uint8_t *to, size_t writable, const uint8_t *from, size_t re
     uint8_t tile[MAX_PLANES * TILE];
     memset(tile, 0, tile_size);
     for (size_t row = 0, at = done; row < planes && at < readable; row++, at += rest)
-        memcpy(tile + row * TILE, from + at, min_size(rest, readable - at));
+        copy_short(tile + row * TILE, from + at, min_size(rest, readable - at));
     kernel->transpose(tile, tile, planes, 1);
     for (size_t row = 0, at = done; row < planes && at < writable; row++, at += rest)
-        memcpy(to + at, tile + row * TILE, min_size(rest, writable - at));
+        copy_short(to + at, tile + row * TILE, min_size(rest, writable - at));
 }
 
 const uint8_t *layout_read(const struct layout *layout, const uint8_t *payload, size_t offset,
@@ -69,6 +67,6 @@ bool layout_sign(const struct layout *layout, const uint8_t *payload, uint32_t *
         signer_add(&signer, layout_read(layout, payload, offset, buffer),
                    layout_piece(layout, offset));
     signer_finish(&signer, signatures);
-    free(buffer);
+    tiles_free(buffer);
     return true;
 }

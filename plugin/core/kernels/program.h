@@ -4,6 +4,7 @@
 
 #include "base/bitmatrix.h"
 #include "kernels/kernel.h"
+#include "kernels/tiles.h"
 
 #define MAX_STREAMS (2 * RMEC_MAX_FRAGMENTS)
 #define NOT_COMPILED (-1)
@@ -46,8 +47,5 @@ void runner_close(struct runner *runner);
  * in turn. A NULL input is all zeros. */
 void runner_run(const struct runner *runner, const uint8_t *const *inputs, uint8_t *const *outputs,
                 size_t length);
-
-/* Memory for tiles, on a cache line; NULL if there is none. */
-uint8_t *tiles_allocate(size_t bytes);
 
 #endif

@@ -1,16 +1,7 @@
 /* Walks a program over the tiles of its streams. */
-#include <stdlib.h>
-
 #include "kernels/program.h"
 
-#define CACHE_LINE 64
-
 static _Alignas(CACHE_LINE) const uint8_t zero_tile[MAX_PLANES * TILE];
-
-uint8_t *tiles_allocate(size_t bytes)
-{
-    return aligned_alloc(CACHE_LINE, round_up(bytes + 1, CACHE_LINE));
-}
 
 bool runner_open(struct runner *runner, const struct program *program)
 {
@@ -23,7 +14,7 @@ bool runner_open(struct runner *runner, const struct program *program)
 
 void runner_close(struct runner *runner)
 {
-    free(runner->scratch);
+    tiles_free(runner->scratch);
     runner->scratch = NULL;
 }
 
@@ -54,14 +45,14 @@ static void run_short_tile(const struct runner *runner, uint8_t *const *streams,
         spread[stream] = streams[stream] == zero_tile ? streams[stream] : next;
         if (stream < program->inputs && streams[stream] != zero_tile)
             for (size_t plane = 0; plane < program->planes[stream]; plane++)
-                memcpy(next + plane * TILE, streams[stream] + plane * bytes, bytes);
+                copy_short(next + plane * TILE, streams[stream] + plane * bytes, bytes);
         next += program->planes[stream] * TILE;
     }
     spread[count] = runner->scratch;
     run_tile(runner, spread, bytes);
     for (unsigned stream = program->inputs; stream < count; stream++)
         for (size_t plane = 0; plane < program->planes[stream]; plane++)
-            memcpy(streams[stream] + plane * bytes, spread[stream] + plane * TILE, bytes);
+            copy_short(streams[stream] + plane * bytes, spread[stream] + plane * TILE, bytes);
 }
 
 void runner_run(const struct runner *runner, const uint8_t *const *inputs, uint8_t *const *outputs,

@@ -11,7 +11,8 @@
 #define WINDOW 80
 #define MAX_WINDOW_TERMS 400
 
-/* Larger matrices are run as they are: the search would cost more than it saves. */
+/* Narrower and larger matrices are run as they are: the search would cost more than it saves. */
+#define FEWEST_SHARED_COLUMNS 9
 #define MAX_SHARED_CELLS 65536
 
 /* A plane, and the rows of the band that still have to add it. */
@@ -27,15 +28,6 @@ struct builder {
     struct term *terms;
     size_t count;
 };
-
-static int count_bits(uint64_t x)
-{
-    /* Without a CPU flag the builtin is a library call. */
-    x -= x >> 1 & UINT64_C(0x5555555555555555);
-    x = (x & UINT64_C(0x3333333333333333)) + (x >> 2 & UINT64_C(0x3333333333333333));
-    return (int)(((x + (x >> 4)) & UINT64_C(0x0f0f0f0f0f0f0f0f)) * UINT64_C(0x0101010101010101) >>
-                 56);
-}
 
 /* Writes `destination` as the sum of the terms from `first` on that all of `rows` add, and takes
  * those rows off them. */
@@ -108,7 +100,8 @@ static int share_pairs(struct builder *builder, size_t first, int uses)
 static void schedule_band(struct builder *builder, const struct bitmatrix *matrix, unsigned top)
 {
     unsigned height = (unsigned)min_size(matrix->rows - top, BAND_ROWS);
-    bool share = height > 2 && (size_t)matrix->rows * matrix->columns <= MAX_SHARED_CELLS;
+    bool share = matrix->columns >= FEWEST_SHARED_COLUMNS &&
+                 (size_t)matrix->rows * matrix->columns <= MAX_SHARED_CELLS;
     builder->count = 0;
     for (unsigned left = 0; left < matrix->columns; left += WINDOW) {
         size_t first = builder->count;

@@ -5,6 +5,7 @@
 #include "kernels/signature.h"
 
 #include "kernels/crc.h"
+#include "kernels/tiles.h"
 
 #define DEGREE ((size_t)32)
 #define MIDDLE_TAP ((size_t)8)
@@ -27,7 +28,7 @@ void signer_add(struct signer *signer, const uint8_t *stream, size_t length)
     stream += (length - rest) * signer->planes;
     uint8_t padded[TILE] = {0};
     for (size_t plane = 0; plane < signer->planes; plane++) {
-        memcpy(padded, stream + plane * rest, rest);
+        copy_short(padded, stream + plane * rest, rest);
         signer->kernel->sign(signer->rings + plane, signer->tiles, padded, 1, 1);
     }
     signer->tiles++;

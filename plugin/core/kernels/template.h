@@ -13,9 +13,14 @@ typedef uint64_t vec __attribute__((vector_size(VECTOR_BYTES), aligned(1), may_a
 #define STORE(address, value) (*(vec *)(address) = (value))
 
 /* The loops over registers must vanish, whatever the optimisation level. */
-#define UNROLLED _Pragma("GCC unroll 16")
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): `i` is declared here. */
+#define UNROLLED_FOR(i, count) _Pragma("GCC unroll 8") for (size_t i = 0; i < (count); i++)
 
-#define ACCUMULATORS (VECTOR_BYTES > 32 ? TILE / VECTOR_BYTES : 8)
+#if VECTOR_BYTES > 32
+#define ACCUMULATORS (TILE / VECTOR_BYTES)
+#else
+#define ACCUMULATORS ((size_t)8)
+#endif
 
 static bool supported(void)
 {
@@ -30,18 +35,21 @@ static inline uint8_t *locate(uint8_t *const *streams, uint32_t operand)
 
 TARGET static void interpret(const uint32_t *steps, size_t length, uint8_t *const *streams)
 {
+    static const uint8_t nothing[TILE];
     for (const uint32_t *step = steps; step < steps + length; step += 2 + step[0]) {
         const uint32_t *end = step + 2 + step[0];
         for (size_t at = 0; at < TILE; at += ACCUMULATORS * VECTOR_BYTES) {
             vec sum[ACCUMULATORS];
-            UNROLLED for (size_t i = 0; i < ACCUMULATORS; i++) sum[i] = (vec){0};
-            for (const uint32_t *operand = step + 2; operand < end; operand++) {
-                const uint8_t *source = locate(streams, *operand) + at;
-                UNROLLED for (size_t i = 0; i < ACCUMULATORS; i++) sum[i] ^=
-                    LOAD(source + i * VECTOR_BYTES);
+            const uint8_t *source = (step[0] ? locate(streams, step[2]) : nothing) + at;
+            UNROLLED_FOR (i, ACCUMULATORS)
+                sum[i] = LOAD(source + i * VECTOR_BYTES);
+            for (const uint32_t *operand = step + 3; operand < end; operand++) {
+                source = locate(streams, *operand) + at;
+                UNROLLED_FOR (i, ACCUMULATORS)
+                    sum[i] ^= LOAD(source + i * VECTOR_BYTES);
             }
             uint8_t *destination = locate(streams, step[1]) + at;
-            UNROLLED for (size_t i = 0; i < ACCUMULATORS; i++)
+            UNROLLED_FOR (i, ACCUMULATORS)
                 STORE(destination + i * VECTOR_BYTES, sum[i]);
         }
     }
@@ -59,13 +67,12 @@ TARGET static void sign(struct sign_ring *rings, size_t done, const uint8_t *str
         for (size_t at = 0; at < SIGN_UNIT; at += SIGN_BYTES) {
             const uint8_t *last = rings[plane].tile[(done - 1) % SIGN_TILES] + at;
             sign_vec q[TILE_UNITS];
-            UNROLLED for (size_t i = 0; i < TILE_UNITS; i++) q[i] =
-                *(const sign_vec *)(last + i * SIGN_UNIT);
+            UNROLLED_FOR (i, TILE_UNITS)
+                q[i] = *(const sign_vec *)(last + i * SIGN_UNIT);
             for (size_t tile = 0; tile < tiles; tile++) {
                 const uint8_t *source = stream + (tile * planes + plane) * TILE + at;
                 uint8_t *oldest = rings[plane].tile[(done + tile) % SIGN_TILES] + at;
-                UNROLLED for (size_t i = 0; i < TILE_UNITS; i++)
-                {
+                UNROLLED_FOR (i, TILE_UNITS) {
                     sign_vec *slot = (sign_vec *)(oldest + i * SIGN_UNIT);
                     q[i] ^= *(const sign_vec *)(source + i * SIGN_UNIT) ^ *slot;
                     q[i] ^= q[(i - 1) % TILE_UNITS];
@@ -87,12 +94,12 @@ TARGET static inline void exchange(vec *low, vec *high, unsigned shift, uint64_t
 /* Transposes the 8 x 8 bits that eight rows have at each byte. */
 TARGET static inline void transpose_bytes(vec row[8])
 {
-    UNROLLED for (size_t i = 0; i < 4; i++)
+    UNROLLED_FOR (i, 4)
         exchange(&row[i], &row[i + 4], 4, UINT64_C(0x0f0f0f0f0f0f0f0f));
-    UNROLLED for (size_t i = 0; i < 4; i++)
+    UNROLLED_FOR (i, 4)
         exchange(&row[i + (i & 2)], &row[i + (i & 2) + 2], 2, UINT64_C(0x3333333333333333));
-    UNROLLED for (size_t i = 0; i < 8; i += 2)
-        exchange(&row[i], &row[i + 1], 1, UINT64_C(0x5555555555555555));
+    UNROLLED_FOR (i, 4)
+        exchange(&row[2 * i], &row[2 * i + 1], 1, UINT64_C(0x5555555555555555));
 }
 
 TARGET static void transpose(uint8_t *to, const uint8_t *from, unsigned planes, size_t tiles)
@@ -101,9 +108,11 @@ TARGET static void transpose(uint8_t *to, const uint8_t *from, unsigned planes, 
         for (size_t half = 0; half < planes * TILE; half += 8 * TILE) {
             for (size_t at = half; at < half + TILE; at += VECTOR_BYTES) {
                 vec row[8];
-                UNROLLED for (size_t i = 0; i < 8; i++) row[i] = LOAD(from + i * TILE + at);
+                UNROLLED_FOR (i, 8)
+                    row[i] = LOAD(from + i * TILE + at);
                 transpose_bytes(row);
-                UNROLLED for (size_t i = 0; i < 8; i++) STORE(to + i * TILE + at, row[i]);
+                UNROLLED_FOR (i, 8)
+                    STORE(to + i * TILE + at, row[i]);
             }
         }
         /* 16 x 16 bits are four such blocks, with the two off the diagonal swapped. */

@@ -1,6 +1,4 @@
 /* The helper's side: one pass over a fragment that signs it and takes its trace. */
-#include <stdlib.h>
-
 #include "base/report.h"
 #include "formats/fragment.h"
 #include "formats/trace.h"
@@ -43,7 +41,7 @@ static bool take_trace(struct trace *trace, const uint8_t *payload, uint8_t *pla
     signer_finish(&signer, trace->signatures.plane);
     runner_close(&runner);
     program_free(&program);
-    free(buffer);
+    tiles_free(buffer);
     return ok;
 }
 

@@ -75,6 +75,45 @@ static enum solve_result solve(const struct rmec_plan *plan, struct bitmatrix *r
     return result;
 }
 
+/* c_a t_a + c_b t_b = (c_a + c_b) t_a + c_b (t_a + t_b), for the trace planes t and their columns c
+ * of the rebuild. */
+static void lighten_query(struct query *query, const struct bitmatrix *rebuild, unsigned first)
+{
+    uint64_t column[MAX_PLANES] = {0};
+    for (unsigned bit = 0; bit < query->bits; bit++)
+        for (unsigned row = 0; row < rebuild->rows; row++)
+            column[bit] |= (uint64_t)bitmatrix_get(rebuild, row, first + bit) << row;
+    for (bool gained = true; gained;) {
+        gained = false;
+        for (unsigned a = 0; a < query->bits; a++) {
+            for (unsigned b = 0; b < query->bits; b++) {
+                if (a == b || count_bits(column[a] ^ column[b]) >= count_bits(column[a]))
+                    continue;
+                column[a] ^= column[b];
+                query->mask[b] ^= query->mask[a];
+                gained = true;
+            }
+        }
+    }
+}
+
+bool plan_lighten(struct rmec_plan *plan)
+{
+    if (set_count(plan->lost) * plan->code->w > 64)
+        return true;
+    struct bitmatrix rebuild = {0};
+    enum solve_result result = solve(plan, &rebuild);
+    unsigned first = 0;
+    SET_FOR_EACH (index, &plan->helpers) {
+        /* A helper that sends every plane keeps the identity, which is a plain copy. */
+        if (result == SOLVED && plan->query[index].bits < plan->code->w)
+            lighten_query(&plan->query[index], &rebuild, first);
+        first += plan->query[index].bits;
+    }
+    bitmatrix_free(&rebuild);
+    return result != SOLVE_NO_MEMORY;
+}
+
 static bool prepare(struct rmec_plan *plan, const struct bitmatrix *rebuild)
 {
     struct ranking helpers = {0};

@@ -29,6 +29,10 @@ struct rmec_plan *plan_new(const struct code *code, struct rmec_set lost, const 
 /* Adds a helper that sends no planes so far. */
 struct query *plan_add_helper(struct rmec_plan *plan, unsigned index);
 
+/* Swaps each query for one with the same span from which the rebuild takes fewer XORs. Returns
+ * false if memory runs out. */
+bool plan_lighten(struct rmec_plan *plan);
+
 /* Proves by rank that the queries determine the lost fragments, and makes the plan ready to run.
  * The proof starts from the code's matrix alone, so it trusts no method. */
 enum rmec_status plan_prove(struct rmec_plan *plan, struct rmec_report *report);

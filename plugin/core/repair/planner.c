@@ -52,8 +52,7 @@ static enum rmec_status hold_contest(struct contest *contest, struct question *q
     return contest->out_of_memory ? FAIL_MEMORY(report) : status;
 }
 
-/* Helpers that send all their bits get the identity, which is a plain copy. The others send their
- * own entries of the words, so that the rebuild adds many trace planes just once. */
+/* Each helper sends a basis of its entries of the words. */
 static void add_queries(struct rmec_plan *plan, const struct contest *contest)
 {
     const struct code *code = plan->code;
@@ -132,7 +131,7 @@ enum rmec_status rmec_plan_create(const struct rmec_code *code, const struct rme
         add_queries(made, &contest);
         if (wants_witnesses(loss))
             add_witnesses(made, &contest);
-        status = plan_prove(made, report);
+        status = plan_lighten(made) ? plan_prove(made, report) : FAIL_MEMORY(report);
     }
     contest_free(&contest);
     return plan_deliver(made, status, plan);

@@ -1,6 +1,4 @@
 /* The repairer's side: lost fragments from traces, checked against the helpers' signatures. */
-#include <stdlib.h>
-
 #include "base/report.h"
 #include "base/set.h"
 #include "formats/fragment.h"
@@ -74,7 +72,7 @@ static bool rebuild_payloads(const struct rebuild *rebuild)
     const struct layout *layout = &rebuild->layout;
     size_t planes = (size_t)rebuild->lost.count * layout->planes;
     struct runner runner;
-    struct sign_ring *rings = (struct sign_ring *)tiles_allocate(planes * sizeof *rings);
+    struct sign_ring *rings = tiles_allocate(planes * sizeof *rings);
     uint8_t *buffers = tiles_allocate(layout->symbols ? planes * PIECE : 0);
     bool ok = runner_open(&runner, &rebuild->plan->program) && rings && buffers;
     if (ok) {
@@ -87,8 +85,8 @@ static bool rebuild_payloads(const struct rebuild *rebuild)
             signer_finish(&signers[i], rebuild->answers.signatures[rebuild->lost.index[i]].plane);
     }
     runner_close(&runner);
-    free(rings);
-    free(buffers);
+    tiles_free(rings);
+    tiles_free(buffers);
     return ok;
 }
 

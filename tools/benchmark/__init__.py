@@ -1,0 +1,1 @@
+"""rmec beside ISA-L and Jerasure. docs/performance.md explains the method."""
