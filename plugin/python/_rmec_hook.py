@@ -46,8 +46,9 @@ class _Loader:
 
 class _Finder:
     @staticmethod
-    def find_spec(name: str, path: "Sequence[str] | None",
-                  target: "ModuleType | None" = None) -> "ModuleSpec | None":
+    def find_spec(
+        name: str, path: "Sequence[str] | None", target: "ModuleType | None" = None
+    ) -> "ModuleSpec | None":
         if name not in after_import:
             return None
         for finder in sys.meta_path:

@@ -18,12 +18,13 @@ unsigned reference_multiply(unsigned w, unsigned a, unsigned b)
 unsigned reference_evaluate(unsigned w, unsigned vars, const uint8_t *coefficients, unsigned point)
 {
     unsigned size = 1U << w;
+    unsigned monomials = 1U << (w * vars);
     unsigned sum = 0;
-    for (unsigned monomial = 0; monomial < 1U << (w * vars); monomial++) {
+    for (unsigned monomial = 0; monomial < monomials; monomial++) {
         unsigned term = coefficients[monomial];
-        for (unsigned variable = 0; term && variable < vars; variable++)
-            for (unsigned power = (monomial >> (w * variable)) % size; power > 0; power--)
-                term = reference_multiply(w, term, (point >> (w * variable)) % size);
+        for (unsigned powers = monomial, rest = point; term && powers; powers /= size, rest /= size)
+            for (unsigned power = powers % size; power > 0; power--)
+                term = reference_multiply(w, term, rest % size);
         sum ^= term;
     }
     return sum;

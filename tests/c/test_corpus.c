@@ -47,7 +47,7 @@ static void decode_and_encode_again(struct sample *sample, uint32_t data_crc, bo
     assert_ok(rmec_encode(sample->code, data, size, &(struct rmec_encoding){.crc32 = info.crc32},
                           fragments, NULL));
     unsetenv("LIBERASURECODE_WRITE_LEGACY_CRC");
-    assert_true(memcmp(stripe, sample->fragment[0], sample->n * sample->size) == 0);
+    assert_memory_equal(stripe, sample->fragment[0], sample->n * sample->size);
     free(stripe);
     free(data);
 }
@@ -68,9 +68,10 @@ static void replay_traces(const struct sample *sample, struct rmec_buffer file)
     assert_ok(try_rebuild(sample, plan, &stored, NULL));
     struct traces again = traces_take(sample, plan);
     assert_int_equal(again.count, stored.count);
-    for (size_t i = 0; i < again.count; i++)
-        assert_true(again.list[i].size == stored.list[i].size &&
-                    memcmp(again.list[i].data, stored.list[i].data, again.list[i].size) == 0);
+    for (size_t i = 0; i < again.count; i++) {
+        assert_int_equal(again.list[i].size, stored.list[i].size);
+        assert_memory_equal(again.list[i].data, stored.list[i].data, again.list[i].size);
+    }
     traces_free(&again);
     rmec_plan_destroy(plan);
 }

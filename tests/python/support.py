@@ -35,7 +35,9 @@ def traces_for(plan, fragments):
 
 
 def run(*words, status=0, **options):
-    result = subprocess.run([str(word) for word in words], capture_output=True, timeout=300, **options)
+    result = subprocess.run(
+        [str(word) for word in words], capture_output=True, timeout=300, **options
+    )
     result.stderr = result.stderr.decode()
     assert result.returncode == status, result.stderr
     return result

@@ -24,7 +24,9 @@ def test_a_file_survives_as_many_losses_as_the_code_promises(tmp_path, spec, siz
 
 def test_a_small_files_fragments_are_the_librarys(tmp_path):
     archives = Archives(tmp_path, "10+4", 5000)
-    assert [archives[i].read_bytes() for i in range(14)] == rmec.Code("10+4").encode(archives.data, crc32=True)
+    assert [archives[i].read_bytes() for i in range(14)] == rmec.Code("10+4").encode(
+        archives.data, crc32=True
+    )
 
 
 def test_the_stored_directory_decodes_repairs_and_encodes_identically(tmp_path):
@@ -41,7 +43,7 @@ def test_the_stored_directory_decodes_repairs_and_encodes_identically(tmp_path):
 
 
 def swap_first_two(data, size):
-    return data[size:2 * size] + data[:size] + data[2 * size:]
+    return data[size : 2 * size] + data[:size] + data[2 * size :]
 
 
 DAMAGE = {
@@ -49,7 +51,7 @@ DAMAGE = {
     "first header": lambda data, size: flip(data, 4),
     "later header": lambda data, size: flip(data, size + 60),
     "a byte short": lambda data, size: data[:-1],
-    "a segment short": lambda data, size: data[:2 * size],
+    "a segment short": lambda data, size: data[: 2 * size],
     "empty": lambda data, size: b"",
     "zeroed": lambda data, size: bytes(len(data)),
     "reordered": swap_first_two,
@@ -103,7 +105,7 @@ def test_two_stripes_in_equal_parts_are_refused(tmp_path):
 @pytest.mark.parametrize("segments", [1, 3])
 def test_archives_that_all_end_early_are_not_a_short_file(archives, segments):
     for index in range(14):
-        archives.change(index, lambda data: data[:segments * archives.fragment_size])
+        archives.change(index, lambda data: data[: segments * archives.fragment_size])
     assert "cut short" in archives.refuse()
 
 
@@ -164,7 +166,9 @@ def test_encode_finishes_its_own_stripe_and_overwrites_no_other(archives):
 
 def test_no_result_replaces_a_fragment(archives):
     command("decode", archives.dir, archives[0], status=1)
-    command("trace", plan_json("10+4", "0")["helpers"][0]["query"], archives[1], archives[1], status=1)
+    command(
+        "trace", plan_json("10+4", "0")["helpers"][0]["query"], archives[1], archives[1], status=1
+    )
     assert archives.contents() == archives.original
 
 
@@ -175,33 +179,52 @@ def take_traces(archives, plan):
     return paths
 
 
-@pytest.mark.parametrize("spec, lost, options", [
-    ("10+4", "3", ()), ("10+4", "12,0", ("--unavailable", "5")), ("10+4", "1", ("--scheme", "whole")),
-    ("10+4", "1", ("--scheme", "paper", "--subfield", "4")), ("rm(4,2,2)", "9", ()),
-    ("rm(4,2,3)", "2", ("--minimize", "reads")), ("10+4", "2", ("--cost", "3=0, 13=50")),
-])
+@pytest.mark.parametrize(
+    "spec, lost, options",
+    [
+        ("10+4", "3", ()),
+        ("10+4", "12,0", ("--unavailable", "5")),
+        ("10+4", "1", ("--scheme", "whole")),
+        ("10+4", "1", ("--scheme", "paper", "--subfield", "4")),
+        ("rm(4,2,2)", "9", ()),
+        ("rm(4,2,3)", "2", ("--minimize", "reads")),
+        ("10+4", "2", ("--cost", "3=0, 13=50")),
+    ],
+)
 def test_traces_alone_rebuild_the_archive_whatever_the_plan(tmp_path, spec, lost, options):
     archives = Archives(tmp_path, spec, 35000)
     traces = take_traces(archives, plan_json(spec, lost, *options))
     command("rebuild", "--code", spec, "--lost", lost, tmp_path / "new", *reversed(traces))
     assert {path.name: path.read_bytes() for path in (tmp_path / "new").iterdir()} == {
-        f"{index}.frag": archives.original[f"{index}.frag"] for index in lost.split(",")}
+        f"{index}.frag": archives.original[f"{index}.frag"] for index in lost.split(",")
+    }
 
 
 def test_rebuild_refuses_bad_traces_and_writes_nothing(tmp_path, archives):
     traces = take_traces(archives, plan_json("10+4", "3"))
     good = traces[4].read_bytes()
-    one = rmec.trace_size(archives.fragment_size, bytes.fromhex(plan_json("10+4", "3")["helpers"][4]["query"]))
+    one = rmec.trace_size(
+        archives.fragment_size, bytes.fromhex(plan_json("10+4", "3")["helpers"][4]["query"])
+    )
 
     def refuse(paths, spec="10+4"):
-        message = command("rebuild", "--code", spec, "--lost", "3", tmp_path / "new", *paths, status=1).stderr
+        message = command(
+            "rebuild", "--code", spec, "--lost", "3", tmp_path / "new", *paths, status=1
+        ).stderr
         assert not (tmp_path / "new").exists()
         return message
 
     assert "one is missing" in refuse(traces[1:])
     assert "given twice" in refuse(traces + traces[:1])
     assert "written by 10+4" in refuse(traces, "10+6")
-    for bad in (good[:-1], good[:2 * one], b"", flip(good, 5), flip(good, 2 * one + 300), good * 2):
+    for bad in (
+        good[:-1],
+        good[: 2 * one],
+        b"",
+        flip(good, 5),
+        flip(good, 2 * one + 300),
+        good * 2,
+    ):
         traces[4].write_bytes(bad)
         assert traces[4].name in refuse(traces)
 
@@ -219,34 +242,65 @@ def test_rebuild_replaces_its_own_damaged_archive_and_no_other_stripes(tmp_path,
 def test_a_helper_refuses_its_own_damaged_archive(tmp_path, archives):
     query = plan_json("10+4", "0")["helpers"][0]["query"]
     good = archives[1].read_bytes()
-    for bad in (good[:-1], good[:archives.fragment_size], flip(good, 3000), b""):
+    for bad in (good[:-1], good[: archives.fragment_size], flip(good, 3000), b""):
         command("trace", query, "-", tmp_path / "trace", input=bad, status=1)
         assert not list(tmp_path.glob("*trace*"))
 
 
 def test_plan_tells_a_person_the_costs():
     text = command("plan", "--code", " 10 + 4 ", "--lost", "3").stdout.decode()
-    for line in (r"1\.40 times the data", r"always survives 4", r"this plan +6\.25 +13",
-                 r"whole fragments +10\.00 +10", r"paper's bound +6\.50", r" 13 +2 of +4 planes"):
+    for line in (
+        r"1\.40 times the data",
+        r"always survives 4",
+        r"this plan +6\.25 +13",
+        r"whole fragments +10\.00 +10",
+        r"paper's bound +6\.50",
+        r" 13 +2 of +4 planes",
+    ):
         assert re.search(line, text), text
-    assert "degree condition" in command("plan", "--code", "10+4", "--lost", 3, "--scheme", "paper", status=1).stderr
+    assert (
+        "degree condition"
+        in command("plan", "--code", "10+4", "--lost", 3, "--scheme", "paper", status=1).stderr
+    )
     assert "(missing 0 1 2)" in command("plan", "--code", "4+2", "--lost", "0,1,2", status=1).stderr
 
 
-@pytest.mark.parametrize("words", [
-    "", "frobnicate", "encode", "decode a b c", "verify --json x", "plan --code 10+4", "plan --lost",
-    "plan --code 10+ --lost 1", "plan --code 10+4 --lost 14", "plan --code 10+4 --lost -1",
-    "plan --code 10+4 --lost 1,", "plan --code 10+4 --lost 1 --scheme fast",
-    "plan --code 10+4 --lost 1 --cost 14=1", "plan --code 10+4 --lost 1 --subfield 3",
-    "encode --segment-size 1073741825 a b", "trace xyz a b", "trace 01b60401 a b", f"trace {'01' * 37} a b",
-])
+@pytest.mark.parametrize(
+    "words",
+    [
+        "",
+        "frobnicate",
+        "encode",
+        "decode a b c",
+        "verify --json x",
+        "plan --code 10+4",
+        "plan --lost",
+        "plan --code 10+ --lost 1",
+        "plan --code 10+4 --lost 14",
+        "plan --code 10+4 --lost -1",
+        "plan --code 10+4 --lost 1,",
+        "plan --code 10+4 --lost 1 --scheme fast",
+        "plan --code 10+4 --lost 1 --cost 14=1",
+        "plan --code 10+4 --lost 1 --subfield 3",
+        "encode --segment-size 1073741825 a b",
+        "trace xyz a b",
+        "trace 01b60401 a b",
+        f"trace {'01' * 37} a b",
+    ],
+)
 def test_bad_usage_exits_with_2_and_says_why(tmp_path, words):
     result = command(*words.split(), status=2, cwd=tmp_path)
     assert result.stderr and not result.stdout and not list(tmp_path.iterdir())
 
 
 def test_missing_input_fails_and_leaves_nothing(tmp_path):
-    for words in ("encode nothing dir", "encode . dir", "decode nothing out", "decode . out", "repair ."):
+    for words in (
+        "encode nothing dir",
+        "encode . dir",
+        "decode nothing out",
+        "decode . out",
+        "repair .",
+    ):
         assert command(*words.split(), status=1, cwd=tmp_path).stderr.startswith("rmec: ")
     assert not list(tmp_path.iterdir())
 
@@ -256,8 +310,12 @@ def test_help_version_and_the_kernel_override():
     assert b"--unavailable" in command("plan", "--help").stdout
     version = command("--version", env={**os.environ, "RMEC_KERNEL": "portable"}).stdout.decode()
     assert version.startswith(f"rmec {rmec.__version__}\nkernel: portable")
-    assert "portable" in command("plan", "--code", "4+2", "--lost", 0, status=2,
-                                 env={**os.environ, "RMEC_KERNEL": "mmx"}).stderr
+    assert (
+        "portable"
+        in command(
+            "plan", "--code", "4+2", "--lost", 0, status=2, env={**os.environ, "RMEC_KERNEL": "mmx"}
+        ).stderr
+    )
 
 
 def test_a_terminal_gets_a_progress_bar_and_a_pipe_does_not(tmp_path):

@@ -35,7 +35,9 @@ def kill_at_random_moments(words, prepare, judge):
     for _ in range(1000):
         prepare()
         goal = rng.randint(len(list(folder.glob("*.frag"))) + 1, 14)
-        process = subprocess.Popen(["rmec", *words], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        process = subprocess.Popen(
+            ["rmec", *words], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
         if killed % 2:
             time.sleep(rng.uniform(0, duration))
         while not killed % 2 and process.poll() is None and len(list(folder.glob("*.frag"))) < goal:
@@ -99,7 +101,11 @@ def test_a_write_that_fails_damages_nothing(tmp_path, big, room):
     big.change(4, lambda data: flip(data, 999))
     big.out.write_bytes(b"what was there")
     before = sorted(tmp_path.rglob("*")), big.contents()
-    for words in (("repair", big.dir), ("decode", big.dir, big.out), ("encode", tmp_path / "file", tmp_path / "new")):
+    for words in (
+        ("repair", big.dir),
+        ("decode", big.dir, big.out),
+        ("encode", tmp_path / "file", tmp_path / "new"),
+    ):
         assert "cannot write" in command(*words, status=1, preexec_fn=limit).stderr
     assert (sorted(tmp_path.rglob("*")), big.contents()) == before
     assert big.out.read_bytes() == b"what was there"

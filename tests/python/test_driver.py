@@ -13,7 +13,9 @@ DATA = noise(40000)
 
 
 def pair(**options):
-    return [ECDriver(ec_type=name, k=10, m=4, **options) for name in ("isa_l_rs_cauchy", "rm_trace")]
+    return [
+        ECDriver(ec_type=name, k=10, m=4, **options) for name in ("isa_l_rs_cauchy", "rm_trace")
+    ]
 
 
 def outcome(driver, call):
@@ -29,43 +31,52 @@ def metadata(driver, fragments):
 
 def rebuilds(driver, fragments):
     wanted = [12, 0, 3]
-    return driver.reconstruct(fragments[1:3] + fragments[4:12], wanted) == [fragments[i] for i in wanted]
+    return driver.reconstruct(fragments[1:3] + fragments[4:12], wanted) == [
+        fragments[i] for i in wanted
+    ]
 
 
 @pytest.mark.parametrize("checksum", ["none", "inline_crc32"])
-@pytest.mark.parametrize("call", [
-    lambda d, f: d.decode(f),
-    lambda d, f: d.decode(iter(f[:3:-1])),
-    lambda d, f: d.decode(f[4:], force_metadata_checks=True),
-    lambda d, f: d.decode(f[2:], ranges=[(0, 0), (5, 20000), (39999, 39999)]),
-    lambda d, f: d.decode(f, ranges=[(0, 40000)]),
-    lambda d, f: d.decode(f, ranges=[("a", 4)]),
-    lambda d, f: d.decode(f[:9]),
-    lambda d, f: d.decode(f[:9] + f[:1]),
-    lambda d, f: d.decode([flip(f[0], 3), *f[1:]]),
-    lambda d, f: d.decode([flip(x, 999) for x in f[:5]] + f[6:], force_metadata_checks=True) and None
-    if d.chksum_type and d.chksum_type.name != "none" else None,
-    lambda d, f: d.encode("text"),
-    lambda d, f: d.decode(d.encode(b"")),
-    rebuilds,
-    lambda d, f: d.reconstruct(f, [2]) == [f[2]],
-    lambda d, f: d.reconstruct(f[:9], [12]),
-    lambda d, f: d.reconstruct(f, []),
-    lambda d, f: d.fragments_needed([3]),
-    lambda d, f: d.fragments_needed([0, 11], [1]),
-    lambda d, f: d.fragments_needed([]),
-    lambda d, f: d.min_parity_fragments_needed(),
-    lambda d, f: len(d.get_metadata(f[0])),
-    lambda d, f: {**d.get_metadata(f[2], 1), "backend_id": 0, "backend_version": 0},
-    lambda d, f: d.get_metadata(flip(f[0], 999), 1)["chksum_mismatch"],
-    lambda d, f: d.get_metadata(flip(f[0], 3)),
-    lambda d, f: d.get_metadata(bytes(500)),
-    lambda d, f: d.verify_stripe_metadata(metadata(d, f)),
-    lambda d, f: d.verify_stripe_metadata(metadata(d, [f[0], flip(f[1], 999), *f[2:]])),
-    lambda d, f: d.verify_stripe_metadata(metadata(d, f[1:])),
-    lambda d, f: [d.get_segment_info(size, 4000) for size in (0, 40, 4000, 4040, 12000, 2_000_000_000)],
-    lambda d, f: d.get_segment_info_byterange([(0, 10), (3000, 9000)], 40000, 4000),
-])
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda d, f: d.decode(f),
+        lambda d, f: d.decode(iter(f[:3:-1])),
+        lambda d, f: d.decode(f[4:], force_metadata_checks=True),
+        lambda d, f: d.decode(f[2:], ranges=[(0, 0), (5, 20000), (39999, 39999)]),
+        lambda d, f: d.decode(f, ranges=[(0, 40000)]),
+        lambda d, f: d.decode(f, ranges=[("a", 4)]),
+        lambda d, f: d.decode(f[:9]),
+        lambda d, f: d.decode(f[:9] + f[:1]),
+        lambda d, f: d.decode([flip(f[0], 3), *f[1:]]),
+        lambda d, f: d.decode([flip(x, 999) for x in f[:5]] + f[6:], force_metadata_checks=True)
+        and None
+        if d.chksum_type and d.chksum_type.name != "none"
+        else None,
+        lambda d, f: d.encode("text"),
+        lambda d, f: d.decode(d.encode(b"")),
+        rebuilds,
+        lambda d, f: d.reconstruct(f, [2]) == [f[2]],
+        lambda d, f: d.reconstruct(f[:9], [12]),
+        lambda d, f: d.reconstruct(f, []),
+        lambda d, f: d.fragments_needed([3]),
+        lambda d, f: d.fragments_needed([0, 11], [1]),
+        lambda d, f: d.fragments_needed([]),
+        lambda d, f: d.min_parity_fragments_needed(),
+        lambda d, f: len(d.get_metadata(f[0])),
+        lambda d, f: {**d.get_metadata(f[2], 1), "backend_id": 0, "backend_version": 0},
+        lambda d, f: d.get_metadata(flip(f[0], 999), 1)["chksum_mismatch"],
+        lambda d, f: d.get_metadata(flip(f[0], 3)),
+        lambda d, f: d.get_metadata(bytes(500)),
+        lambda d, f: d.verify_stripe_metadata(metadata(d, f)),
+        lambda d, f: d.verify_stripe_metadata(metadata(d, [f[0], flip(f[1], 999), *f[2:]])),
+        lambda d, f: d.verify_stripe_metadata(metadata(d, f[1:])),
+        lambda d, f: [
+            d.get_segment_info(size, 4000) for size in (0, 40, 4000, 4040, 12000, 2_000_000_000)
+        ],
+        lambda d, f: d.get_segment_info_byterange([(0, 10), (3000, 9000)], 40000, 4000),
+    ],
+)
 def test_it_behaves_as_the_stock_driver(call, checksum):
     stock, ours = pair(chksum_type=checksum)
     assert outcome(ours, call) == outcome(stock, call)
@@ -114,7 +125,7 @@ def test_no_other_format_or_code_makes_swift_quarantine(monkeypatch):
     driver = pair()[1]
     fragments = driver.encode(DATA)
     version = driver.get_metadata(fragments[0], 1)["backend_version"]
-    for other in (version + (1 << 24), version + 1, 0, 0xffffffff):
+    for other in (version + (1 << 24), version + 1, 0, 0xFFFFFFFF):
         assert driver.get_metadata(forge(fragments[0], 55, other), 1)["backend_version"] == other
     with pytest.raises(ec_iface.ECDriverError) as caught:
         driver.decode([forge(fragment, 55, version + (1 << 24)) for fragment in fragments])
@@ -128,8 +139,14 @@ def test_no_other_format_or_code_makes_swift_quarantine(monkeypatch):
 
 
 def test_bad_shapes_and_a_closed_driver_raise_pyeclibs_errors():
-    for name, k, m in (("rm_trace", 0, 2), ("rm_trace", 1, 0), ("rm_trace", -1, 2), ("rm_trace", 250, 7),
-                       ("rm_trace_2d", 10, 4), ("rm_trace_3d", 10, 6)):
+    for name, k, m in (
+        ("rm_trace", 0, 2),
+        ("rm_trace", 1, 0),
+        ("rm_trace", -1, 2),
+        ("rm_trace", 250, 7),
+        ("rm_trace_2d", 10, 4),
+        ("rm_trace_3d", 10, 6),
+    ):
         with pytest.raises(ec_iface.ECDriverError):
             ECDriver(ec_type=name, k=k, m=m)
     with pytest.raises(ec_iface.ECInvalidParameter, match=r"6\+10, 10\+6, 13\+3"):
@@ -146,13 +163,18 @@ def test_every_put_quorum_of_rm_trace_2d_survives_one_more_loss():
     quorum = 10 + driver.min_parity_fragments_needed()
     assert not any(code.shortfall(rest) for rest in itertools.combinations(range(16), quorum - 1))
     assert any(code.shortfall(rest) for rest in itertools.combinations(range(16), quorum - 2))
-    assert ECDriver(ec_type="rm_trace_3d", k=60, m=4).encode(DATA) == rmec.Code("rm(4,3,7)").encode(DATA)
+    assert ECDriver(ec_type="rm_trace_3d", k=60, m=4).encode(DATA) == rmec.Code("rm(4,3,7)").encode(
+        DATA
+    )
 
 
 def test_a_python_loads_no_more_of_ours_than_it_uses():
     loaded = "; import sys; print(*sorted(name for name in sys.modules if 'rmec' in name))"
     assert python("pass" + loaded) == "_rmec_hook"
-    assert python("from pyeclib import ec_iface as e; assert 'rm_trace' in e.VALID_EC_TYPES" + loaded) == "_rmec_hook"
+    assert (
+        python("from pyeclib import ec_iface as e; assert 'rm_trace' in e.VALID_EC_TYPES" + loaded)
+        == "_rmec_hook"
+    )
     assert "pyeclib" not in python("import rmec, sys; print(*sys.modules)")
 
 

@@ -4,6 +4,7 @@ import struct
 
 import pytest
 from pyeclib.ec_iface import ECDriver
+from pyeclib_c import get_liberasurecode_version
 
 import rmec
 from support import command, flip, noise, traces_for
@@ -51,10 +52,14 @@ def test_every_single_loss_is_within_its_figure(backend, shape):
 def test_every_size_gives_what_stock_reconstructs(backend, checksum):
     code, driver = stock(backend, "4+2", chksum_type=checksum)
     plans = [code.plan([lost]) for lost in range(6)]
-    edges = (4 * edge + step for edge in (2048, 4096, 8192, 16384, 262144) for step in (-9, -1, 0, 1, 9))
+    edges = (
+        4 * edge + step for edge in (2048, 4096, 8192, 16384, 262144) for step in (-9, -1, 0, 1, 9)
+    )
     for size in (*range(140), *edges):
         fragments, plan = driver.encode(noise(size, size)), plans[size % 6]
-        assert plan.rebuild(traces_for(plan, fragments)) == stock_reconstruct(driver, fragments, plan.lost)
+        assert plan.rebuild(traces_for(plan, fragments)) == stock_reconstruct(
+            driver, fragments, plan.lost
+        )
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
@@ -73,8 +78,11 @@ def test_any_other_shape_and_loss_works_for_no_more_than_k(backend):
 def test_a_loss_that_isa_l_rs_vand_cannot_survive_is_refused():
     code, driver = stock("isa_l_rs_vand", "10+5")
     rng = random.Random(1)
-    fatal = next(lost for lost in iter(lambda: rng.sample(range(15), 5), None)
-                 if code.shortfall(set(range(15)) - set(lost)))
+    fatal = next(
+        lost
+        for lost in iter(lambda: rng.sample(range(15), 5), None)
+        if code.shortfall(set(range(15)) - set(lost))
+    )
     with pytest.raises(rmec.Unrecoverable):
         code.plan(fatal)
     with pytest.raises(Exception, match="pyeclib_c_reconstruct"):
@@ -90,8 +98,6 @@ def from_release(fragment, version):
 @pytest.mark.parametrize("version", [0x010009, 0x010500, 0x010602])
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_old_headers_and_the_legacy_crc_are_kept_or_restamped(monkeypatch, backend, version):
-    from rmec import _rmec
-    from pyeclib_c import get_liberasurecode_version
     code, driver = stock(backend, "4+2", chksum_type="inline_crc32")
     plan = code.plan([1])
     with monkeypatch.context() as legacy:
@@ -99,7 +105,9 @@ def test_old_headers_and_the_legacy_crc_are_kept_or_restamped(monkeypatch, backe
         old = [from_release(fragment, version) for fragment in driver.encode(noise(7000))]
     [rebuilt] = plan.rebuild(traces_for(plan, old))
     assert rebuilt == old[1]
-    assert [_rmec.restamp(rebuilt, get_liberasurecode_version())] == stock_reconstruct(driver, old, [1])
+    assert [rmec.restamp(rebuilt, get_liberasurecode_version())] == stock_reconstruct(
+        driver, old, [1]
+    )
 
     new = driver.encode(noise(7000))
     assert plan.rebuild(traces_for(plan, old[:1] + new[1:])) == [new[1]]
@@ -116,8 +124,11 @@ def test_rot_and_strangers_are_named(backend):
     for turn in range(300):
         victim = rng.choice(list(plan.queries))
         rotten = flip(fragments[victim], rng.randrange(80, len(fragments[0])))
-        bad = (rmec.trace(rotten, plan.queries[victim]), rmec.trace(others[victim], plan.queries[victim]),
-               flip(traces[victim], rng.randrange(len(traces[victim]))))[turn % 3]
+        bad = (
+            rmec.trace(rotten, plan.queries[victim]),
+            rmec.trace(others[victim], plan.queries[victim]),
+            flip(traces[victim], rng.randrange(len(traces[victim]))),
+        )[turn % 3]
         with pytest.raises(rmec.Error) as caught:
             plan.rebuild({**traces, victim: bad})
         assert caught.value.bad == [victim]
@@ -132,7 +143,9 @@ def test_the_wrong_backend_or_shape_is_refused():
 
 def test_the_command_verifies_and_repairs_stock_archives(tmp_path):
     code, driver = stock("liberasurecode_rs_vand", "6+3")
-    expected = [b"".join(archive) for archive in zip(*(driver.encode(noise(n, n)) for n in (9001, 9001, 5)))]
+    expected = [
+        b"".join(archive) for archive in zip(*(driver.encode(noise(n, n)) for n in (9001, 9001, 5)))
+    ]
     for index, archive in enumerate(expected[1:], 1):
         (tmp_path / f"{index}.frag").write_bytes(flip(archive, 2000) if index == 4 else archive)
     assert "--code" in command("repair", tmp_path, status=1).stderr

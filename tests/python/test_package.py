@@ -46,45 +46,57 @@ def mapped(data):
     return memory
 
 
-@pytest.mark.parametrize("wrap", [
-    bytearray, memoryview, mapped, lambda data: array.array("B", data),
-    lambda data: memoryview(b"x" + data)[1:], lambda data: memoryview(data[::-1])[::-1],
-])
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        bytearray,
+        memoryview,
+        mapped,
+        lambda data: array.array("B", data),
+        lambda data: memoryview(b"x" + data)[1:],
+        lambda data: memoryview(data[::-1])[::-1],
+    ],
+)
 def test_any_buffer_will_do(wrap):
     assert CODE.encode(wrap(DATA)) == FRAGMENTS
     assert CODE.decode(map(wrap, FRAGMENTS[4:])) == DATA
     plan = CODE.plan([0])
-    traces = (wrap(rmec.trace(wrap(FRAGMENTS[i]), wrap(query))) for i, query in plan.queries.items())
+    traces = (
+        wrap(rmec.trace(wrap(FRAGMENTS[i]), wrap(query))) for i, query in plan.queries.items()
+    )
     assert plan.rebuild(traces) == FRAGMENTS[:1]
 
 
-@pytest.mark.parametrize("error, call", [
-    (rmec.BadSpec, lambda: rmec.Code("0+2")),
-    (rmec.BadSpec, lambda: rmec.Code("10+4\0")),
-    (rmec.BadSpec, lambda: rmec.Code("１０+4")),
-    (rmec.InvalidArgument, lambda: CODE.plan([])),
-    (rmec.InvalidArgument, lambda: CODE.plan([-1])),
-    (rmec.InvalidArgument, lambda: CODE.plan([14])),
-    (rmec.InvalidArgument, lambda: CODE.plan([1 << 70])),
-    (rmec.InvalidArgument, lambda: CODE.plan([0], scheme="fast")),
-    (rmec.InvalidArgument, lambda: CODE.plan([0], costs=[1, 2])),
-    (rmec.InvalidArgument, lambda: CODE.plan([0], costs={1: -1})),
-    (rmec.InvalidArgument, lambda: CODE.encode(mmap.mmap(-1, (1 << 30) + 1))),
-    (rmec.NoScheme, lambda: CODE.plan([0], scheme="paper")),
-    (rmec.Unrecoverable, lambda: CODE.plan(range(5))),
-    (rmec.Unrecoverable, lambda: CODE.decode(FRAGMENTS[:9] * 2)),
-    (rmec.Unrecoverable, lambda: CODE.decode([])),
-    (rmec.WrongCode, lambda: rmec.Code("10+6").decode(FRAGMENTS)),
-    (rmec.BadFragment, lambda: CODE.decode([forge(f, 12, 1 << 29) for f in FRAGMENTS])),
-    (rmec.BadFragment, lambda: rmec.trace(FRAGMENTS[0][:-1], CODE.plan([1]).queries[0])),
-    (rmec.BadChecksum, lambda: CODE.verify([flip(CODE.encode(DATA, crc32=True)[0], 99)])),
-    (rmec.BadQuery, lambda: rmec.trace(FRAGMENTS[0], bytes(MIB))),
-    (rmec.BadTrace, lambda: CODE.plan([0]).rebuild({})),
-    (rmec.Unsupported, lambda: rmec.Code("isa_l_rs_vand:4+2").encode(b"")),
-    (TypeError, lambda: CODE.encode("text")),
-    (TypeError, lambda: CODE.decode([None])),
-    (TypeError, lambda: CODE.plan([1.5])),
-])
+@pytest.mark.parametrize(
+    "error, call",
+    [
+        (rmec.BadSpec, lambda: rmec.Code("0+2")),
+        (rmec.BadSpec, lambda: rmec.Code("10+4\0")),
+        (rmec.BadSpec, lambda: rmec.Code("１０+4")),
+        (rmec.InvalidArgument, lambda: CODE.plan([])),
+        (rmec.InvalidArgument, lambda: CODE.plan([-1])),
+        (rmec.InvalidArgument, lambda: CODE.plan([14])),
+        (rmec.InvalidArgument, lambda: CODE.plan([1 << 70])),
+        (rmec.InvalidArgument, lambda: CODE.plan([0], scheme="fast")),
+        (rmec.InvalidArgument, lambda: CODE.plan([0], costs=[1, 2])),
+        (rmec.InvalidArgument, lambda: CODE.plan([0], costs={1: -1})),
+        (rmec.InvalidArgument, lambda: CODE.encode(mmap.mmap(-1, (1 << 30) + 1))),
+        (rmec.NoScheme, lambda: CODE.plan([0], scheme="paper")),
+        (rmec.Unrecoverable, lambda: CODE.plan(range(5))),
+        (rmec.Unrecoverable, lambda: CODE.decode(FRAGMENTS[:9] * 2)),
+        (rmec.Unrecoverable, lambda: CODE.decode([])),
+        (rmec.WrongCode, lambda: rmec.Code("10+6").decode(FRAGMENTS)),
+        (rmec.BadFragment, lambda: CODE.decode([forge(f, 12, 1 << 29) for f in FRAGMENTS])),
+        (rmec.BadFragment, lambda: rmec.trace(FRAGMENTS[0][:-1], CODE.plan([1]).queries[0])),
+        (rmec.BadChecksum, lambda: CODE.verify([flip(CODE.encode(DATA, crc32=True)[0], 99)])),
+        (rmec.BadQuery, lambda: rmec.trace(FRAGMENTS[0], bytes(MIB))),
+        (rmec.BadTrace, lambda: CODE.plan([0]).rebuild({})),
+        (rmec.Unsupported, lambda: rmec.Code("isa_l_rs_vand:4+2").encode(b"")),
+        (TypeError, lambda: CODE.encode("text")),
+        (TypeError, lambda: CODE.decode([None])),
+        (TypeError, lambda: CODE.plan([1.5])),
+    ],
+)
 def test_bad_input_raises_its_own_error(error, call):
     with pytest.raises(error):
         call()
@@ -104,7 +116,7 @@ def test_every_kernel_gives_the_same_fragments():
 
 
 def test_other_threads_run_during_a_large_call():
-    """With switching all but off, the other thread can start only if the call lets go of the GIL."""
+    """With switching all but off, the other thread runs only if the call lets go of the GIL."""
     data, go, ran = bytes(16 * MIB), threading.Event(), []
     other = threading.Thread(target=lambda: go.wait() and ran.append(True))
     other.start()

@@ -16,8 +16,18 @@ from .measure import Pace, Race, WrongOutput
 
 _SHAPES = ("4+2", "6+3", "8+4", "10+4", "12+4", "8+8", "rm(4,2,3)")
 _SEGMENTS = (4096, 65536, coding.MIB)
-_PARTS = ("kernel", "uncached", "liberasurecode", "pyeclib", "helper", "threads", "traffic",
-          "planning", "command", "swift")
+_PARTS = (
+    "kernel",
+    "uncached",
+    "liberasurecode",
+    "pyeclib",
+    "helper",
+    "threads",
+    "traffic",
+    "planning",
+    "command",
+    "swift",
+)
 
 
 def _shape(text: str) -> str:
@@ -36,14 +46,26 @@ def _segment(text: str) -> int:
 
 
 def _parse_arguments() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="./quickstart bench", description=(
-        "Runs rmec and its peers in turn, checks their outputs, and prints medians and ratios."))
-    parser.add_argument("--shape", action="append", type=_shape, help="a code spec; may be repeated")
-    parser.add_argument("--segment", action="append", type=_segment, help="in bytes; may be repeated")
+    parser = argparse.ArgumentParser(
+        prog="./quickstart bench",
+        description=(
+            "Runs rmec and its peers in turn, checks their outputs, and prints medians and ratios."
+        ),
+    )
+    parser.add_argument(
+        "--shape", action="append", type=_shape, help="a code spec; may be repeated"
+    )
+    parser.add_argument(
+        "--segment", action="append", type=_segment, help="in bytes; may be repeated"
+    )
     parser.add_argument("--only", action="append", choices=_PARTS, help="may be repeated")
-    parser.add_argument("--quick", action="store_true", help="few rounds and small files: rough figures")
+    parser.add_argument(
+        "--quick", action="store_true", help="few rounds and small files: rough figures"
+    )
     parser.add_argument("--json", type=Path, metavar="FILE", help="also write every figure there")
-    parser.add_argument("--charts", type=Path, metavar="DIR", help="write speed.svg and repair.svg there")
+    parser.add_argument(
+        "--charts", type=Path, metavar="DIR", help="write speed.svg and repair.svg there"
+    )
     arguments = parser.parse_args()
     for folder in (arguments.charts, arguments.json and arguments.json.parent):
         if folder and not folder.is_dir():
@@ -53,10 +75,15 @@ def _parse_arguments() -> argparse.Namespace:
 
 def _machine() -> dict[str, Any]:
     lines = Path("/proc/cpuinfo").read_text().splitlines()
-    cpu = dict(map(str.strip, line.split(":", 1)) for line in lines if ":" in line)
-    return {"cpu": cpu.get("model name", platform.machine()), "family": cpu.get("cpu family", ""),
-            "kernel": rmec.kernel(), "rmec": rmec.__version__,
-            "liberasurecode": LIBERASURECODE_VERSION, "python": platform.python_version()}
+    cpu = {key.strip(): value.strip() for key, _, value in (line.partition(":") for line in lines)}
+    return {
+        "cpu": cpu.get("model name", platform.machine()),
+        "family": cpu.get("cpu family", ""),
+        "kernel": rmec.kernel(),
+        "rmec": rmec.__version__,
+        "liberasurecode": LIBERASURECODE_VERSION,
+        "python": platform.python_version(),
+    }
 
 
 def _races(arguments: argparse.Namespace, parts: Iterable[str]) -> Iterator[Race]:
@@ -81,13 +108,18 @@ def _print_race(race: Race) -> None:
     print(f"\n{race.layer}: {race.operation}, {race.shape}, {race.segment} bytes, {race.setting}")
     for name, timing in race.timings.items():
         ratio = f"{timing.ratio:7.2f} x {race.baseline}" if race.baseline in race.timings else ""
-        print(f"  {name:30}{timing.microseconds:10.1f} us{timing.gigabytes_per_second:8.2f} GB/s"
-              f"  spread {timing.spread:4.0%}{ratio}", flush=True)
+        print(
+            f"  {name:30}{timing.microseconds:10.1f} us{timing.gigabytes_per_second:8.2f} GB/s"
+            f"  spread {timing.spread:4.0%}{ratio}",
+            flush=True,
+        )
 
 
 def _print_table(title: str, rows: list[dict[str, Any]]) -> None:
-    cells = [[f"{value:.4g}" if isinstance(value, float) else str(value) for value in row.values()]
-             for row in rows]
+    cells = [
+        [f"{value:.4g}" if isinstance(value, float) else str(value) for value in row.values()]
+        for row in rows
+    ]
     table = [list(rows[0]), *cells]
     widths = [max(map(len, column)) for column in zip(*table)]
     print(f"\n{title}")
@@ -98,6 +130,7 @@ def _print_table(title: str, rows: list[dict[str, Any]]) -> None:
 def _swift(quick: bool) -> Iterator[dict[str, Any]]:
     # Only this part needs Swift.
     from .in_swift import rebuilds
+
     yield from rebuilds(1 if quick else 3)
 
 
@@ -111,7 +144,9 @@ def main() -> None:
         _print_race(race)
         results["races"].append(dataclasses.asdict(race))
     tables = {
-        "traffic": repair.traffic(arguments.shape or (*repair.FROZEN_SHAPES, "rm(4,2,4)", "rm(4,2,3)", "rm(4,2,2)")),
+        "traffic": repair.traffic(
+            arguments.shape or (*repair.FROZEN_SHAPES, "rm(4,2,4)", "rm(4,2,3)", "rm(4,2,2)")
+        ),
         "planning": repair.planning(),
         "command": streaming.command((32 if arguments.quick else 2048) * coding.MIB),
         "swift": _swift(arguments.quick),

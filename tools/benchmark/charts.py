@@ -24,13 +24,20 @@ def _draw(title: str, panels: Mapping[str, Panel], series: Mapping[str, str]) ->
     groups = list(next(iter(panels.values())))
     group_height = _BAR * len(series) + 10
     width, height = _LABEL_WIDTH + _PANEL_WIDTH * len(panels), 80 + group_height * len(groups)
-    most = max(value for panel in panels.values() for bars in panel.values() for value in bars.values())
-    parts = [f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
-             'font-family="sans-serif" font-size="10">', '<rect width="100%" height="100%" fill="white"/>',
-             _text(8, 18, title, ' font-size="14" font-weight="bold"')]
+    most = max(
+        value for panel in panels.values() for bars in panel.values() for value in bars.values()
+    )
+    parts = [
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
+        'font-family="sans-serif" font-size="10">',
+        '<rect width="100%" height="100%" fill="white"/>',
+        _text(8, 18, title, ' font-size="14" font-weight="bold"'),
+    ]
     for position, (words, colour) in enumerate(zip(series.values(), _COLOURS)):
-        parts += [f'<rect x="{8 + 165 * position}" y="29" width="10" height="10" fill="{colour}"/>',
-                  _text(22 + 165 * position, 38, words)]
+        parts += [
+            f'<rect x="{8 + 165 * position}" y="29" width="10" height="10" fill="{colour}"/>',
+            _text(22 + 165 * position, 38, words),
+        ]
     for row, group in enumerate(groups):
         parts.append(_text(8, 68 + (row + 0.5) * group_height, group, ' font-size="11"'))
     for column, (heading, panel) in enumerate(panels.items()):
@@ -42,24 +49,49 @@ def _draw(title: str, panels: Mapping[str, Panel], series: Mapping[str, str]) ->
                     continue
                 top = 70 + row * group_height + position * _BAR
                 length = panel[group][name] / most * (_PANEL_WIDTH - 45)
-                parts += [f'<rect x="{left}" y="{top}" width="{length:.0f}" height="{_BAR - 1}" fill="{colour}"/>',
-                          _text(left + length + 3, top + _BAR - 2, f"{panel[group][name]:.3g}")]
+                parts += [
+                    f'<rect x="{left}" y="{top}" width="{length:.0f}" '
+                    f'height="{_BAR - 1}" fill="{colour}"/>',
+                    _text(left + length + 3, top + _BAR - 2, f"{panel[group][name]:.3g}"),
+                ]
     return "\n".join([*parts, "</svg>\n"])
 
 
 def _speed(races: list[dict[str, Any]]) -> str:
-    headings = {"encode": "Encode", "decode": "Decode, m data fragments lost", "rebuild": "Rebuild one fragment"}
-    series = {"rmec": "rmec", "isa-l": "ISA-L", "jerasure": "Jerasure", "memcpy": "memcpy of the segment"}
-    panels = {heading: {race["shape"]: {name: timing["gigabytes_per_second"]
-                                        for name, timing in race["timings"].items() if name in series}
-                        for race in races if race["operation"] == operation}
-              for operation, heading in headings.items()}
-    return _draw("Speed on one core, in GB of 1 MiB segments a second: longer is better", panels, series)
+    headings = {
+        "encode": "Encode",
+        "decode": "Decode, m data fragments lost",
+        "rebuild": "Rebuild one fragment",
+    }
+    series = {
+        "rmec": "rmec",
+        "isa-l": "ISA-L",
+        "jerasure": "Jerasure",
+        "memcpy": "memcpy of the segment",
+    }
+    panels = {
+        heading: {
+            race["shape"]: {
+                name: timing["gigabytes_per_second"]
+                for name, timing in race["timings"].items()
+                if name in series
+            }
+            for race in races
+            if race["operation"] == operation
+        }
+        for operation, heading in headings.items()
+    }
+    return _draw(
+        "Speed on one core, in GB of 1 MiB segments a second: longer is better", panels, series
+    )
 
 
 def _repair(rows: list[dict[str, Any]]) -> str:
-    series = {"rm_trace": "rmec", "whole": "Reed-Solomon, whole fragments",
-              "isa_l_rs_cauchy": "rmec on isa_l_rs_cauchy data"}
+    series = {
+        "rm_trace": "rmec",
+        "whole": "Reed-Solomon, whole fragments",
+        "isa_l_rs_cauchy": "rmec on isa_l_rs_cauchy data",
+    }
     panels: dict[str, dict[str, dict[str, float]]] = {"Network traffic": {}, "Disk reads": {}}
     for row in rows:
         for panel, key in zip(panels.values(), ("traffic", "reads")):
@@ -69,8 +101,11 @@ def _repair(rows: list[dict[str, Any]]) -> str:
 
 
 def write_charts(results: Results, folder: Path) -> None:
-    races = [race for race in results.get("races", ())
-             if (race["layer"], race["segment"], race["setting"]) == ("kernel", MIB, CACHED)]
+    races = [
+        race
+        for race in results.get("races", ())
+        if (race["layer"], race["segment"], race["setting"]) == ("kernel", MIB, CACHED)
+    ]
     if races:
         (folder / "speed.svg").write_text(_speed(races))
     if results.get("traffic"):

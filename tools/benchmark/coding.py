@@ -18,14 +18,21 @@ ON_ISA_L_DATA = "rmec, ISA-L's data"
 
 # The data of a working set that no cache holds, for each contender.
 _UNCACHED_BYTES = 96 * MIB
-_STOCK = ("isa_l_rs_cauchy", "isa_l_rs_vand", "jerasure_rs_vand", "jerasure_rs_cauchy",
-          "liberasurecode_rs_vand")
+_STOCK = (
+    "isa_l_rs_cauchy",
+    "isa_l_rs_vand",
+    "jerasure_rs_vand",
+    "jerasure_rs_cauchy",
+    "liberasurecode_rs_vand",
+)
 _PYECLIB_OPERATIONS = ("encode", "decode", "decode, none lost", "rebuild")
 
 
 def _native(race: Race, contenders: Sequence[str], stripes: int = 1) -> dict[str, Trial]:
-    trials = {name: NativeTrial(race.layer, name, race.operation, race.shape, race.segment, stripes)
-              for name in contenders}
+    trials = {
+        name: NativeTrial(race.layer, name, race.operation, race.shape, race.segment, stripes)
+        for name in contenders
+    }
     return {name: trial for name, trial in trials.items() if trial.handle}
 
 
@@ -61,15 +68,20 @@ def _stock_that_survive(code: rmec.Code) -> list[str]:
 
 def _driver_trial(driver: Any, code: rmec.Code, operation: str, segment: int) -> Trial:
     data = random.Random(0).randbytes(segment)
-    fragments = driver.encode(data)
-    lost = {"decode, none lost": [], "rebuild": [0]}.get(operation, _most_data_lost(code))
+    fragments: list[bytes] = driver.encode(data)
+    losses: dict[str, list[int]] = {"decode, none lost": [], "rebuild": [0]}
+    lost = losses.get(operation, _most_data_lost(code))
     offer = [fragments[index] for index in code.fragments_needed([], lost)]
     if operation == "encode":
-        return CallTrial(1, lambda _: driver.encode(data),
-                         lambda _, result: result == fragments and driver.decode(offer) == data)
+        return CallTrial(
+            1,
+            lambda _: driver.encode(data),
+            lambda _, result: result == fragments and data == driver.decode(offer),
+        )
     if operation == "rebuild":
-        return CallTrial(1, lambda _: driver.reconstruct(offer, [0]),
-                         lambda _, result: result == fragments[:1])
+        return CallTrial(
+            1, lambda _: driver.reconstruct(offer, [0]), lambda _, result: result == fragments[:1]
+        )
     return CallTrial(1, lambda _: driver.decode(offer), lambda _, result: result == data)
 
 
@@ -92,7 +104,10 @@ def pyeclib(shape: str, segment: int, pace: Pace) -> Iterator[Race]:
     code = rmec.Code(shape)
     drivers = _drivers(code)
     for operation in _PYECLIB_OPERATIONS if drivers else ():
-        trials = {name: _driver_trial(driver, code, operation, segment) for name, driver in drivers.items()}
+        trials = {
+            name: _driver_trial(driver, code, operation, segment)
+            for name, driver in drivers.items()
+        }
         yield run_race(Race("pyeclib", operation, shape, segment, CACHED, _STOCK[0]), trials, pace)
 
 
@@ -102,7 +117,9 @@ def helper(shape: str, pace: Pace) -> Iterator[Race]:
     fragment = rmec.Code(shape).encode(random.Random(0).randbytes(MIB))[0]
     digest = hashlib.md5(fragment).digest()
     md5 = CallTrial(1, lambda _: hashlib.md5(fragment).digest(), lambda _, result: result == digest)
-    yield run_race(race, {**_native(race, ["rmec", ON_ISA_L_DATA]), "md5": md5}, pace, len(fragment))
+    yield run_race(
+        race, {**_native(race, ["rmec", ON_ISA_L_DATA]), "md5": md5}, pace, len(fragment)
+    )
 
 
 def threads(shape: str, pace: Pace) -> Iterator[Race]:
@@ -111,8 +128,12 @@ def threads(shape: str, pace: Pace) -> Iterator[Race]:
     longer = Pace(pace.rounds, 20 * pace.turn_seconds)
     for operation in ("encode", "decode"):
         race = Race("kernel", operation, shape, MIB, "two threads", "isa-l")
-        pairs = _native(race, ["rmec", "isa-l", "memcpy"]), _native(race, ["rmec", "isa-l", "memcpy"])
-        yield run_race(race, {name: Together([pair[name] for pair in pairs]) for name in pairs[0]}, longer)
+        pairs = _native(race, ["rmec", "isa-l", "memcpy"]), _native(
+            race, ["rmec", "isa-l", "memcpy"]
+        )
+        yield run_race(
+            race, {name: Together([pair[name] for pair in pairs]) for name in pairs[0]}, longer
+        )
         for segment in (MIB // 4, MIB) if "rm_trace" in drivers else ():
             yield _python_threads(drivers["rm_trace"], code, operation, segment, longer)
 
@@ -123,7 +144,11 @@ def _python_threads(driver: Any, code: rmec.Code, operation: str, segment: int, 
     trials: dict[str, Trial] = {}
     for count, suffix in ((1, ""), (2, ", two threads")):
         trials["rm_trace" + suffix] = Together(
-            [_driver_trial(driver, code, operation, segment) for _ in range(count)])
+            [_driver_trial(driver, code, operation, segment) for _ in range(count)]
+        )
         trials["memcpy" + suffix] = Together(
-            [NativeTrial("kernel", "memcpy", operation, code.spec, copied, 1) for _ in range(count)])
-    return run_race(Race("threads", operation, code.spec, segment, CACHED, "rm_trace"), trials, pace)
+            [NativeTrial("kernel", "memcpy", operation, code.spec, copied, 1) for _ in range(count)]
+        )
+    return run_race(
+        Race("threads", operation, code.spec, segment, CACHED, "rm_trace"), trials, pace
+    )

@@ -20,7 +20,9 @@ def _refill(cluster: Cluster, policy: str, objects: int, size: int) -> None:
         cluster.put(f"{policy}/{number}", random.Random(number).randbytes(size))
 
 
-def _compare(cluster: Cluster, policy: Policy, data: str, link: int | None, rounds: int) -> dict[str, Any]:
+def _compare(
+    cluster: Cluster, policy: Policy, data: str, link: int | None, rounds: int
+) -> dict[str, Any]:
     cluster.inbound.bytes_per_second = cluster.outbound.bytes_per_second = link and link / 8
     runs: dict[bool, list[Run]] = {False: [], True: []}
     for _ in range(rounds):
@@ -28,13 +30,21 @@ def _compare(cluster: Cluster, policy: Policy, data: str, link: int | None, roun
             run, size = rebuild_disk(cluster, policy.name, ours)
             done.append(run)
     seconds = {ours: statistics.median(run.seconds for run in done) for ours, done in runs.items()}
-    sent = {ours: statistics.median(run.total for run in done) / size for ours, done in runs.items()}
-    return {"ec_type": policy.ec_type, "data": data,
-            "link": f"{link // 1_000_000} Mbit/s" if link else "unlimited",
-            "stock_seconds": seconds[False], "seconds": seconds[True],
-            "time_ratio": seconds[True] / seconds[False], "stock_archives": sent[False],
-            "archives": sent[True], "peak_mib": max(run.peak_bytes for run in runs[True]) / _MIB,
-            "filter_peak_mib": cluster.peak_bytes("rmec-object") / _MIB}
+    sent = {
+        ours: statistics.median(run.total for run in done) / size for ours, done in runs.items()
+    }
+    return {
+        "ec_type": policy.ec_type,
+        "data": data,
+        "link": f"{link // 1_000_000} Mbit/s" if link else "unlimited",
+        "stock_seconds": seconds[False],
+        "seconds": seconds[True],
+        "time_ratio": seconds[True] / seconds[False],
+        "stock_archives": sent[False],
+        "archives": sent[True],
+        "peak_mib": max(run.peak_bytes for run in runs[True]) / _MIB,
+        "filter_peak_mib": cluster.peak_bytes("rmec-object") / _MIB,
+    }
 
 
 def rebuilds(rounds: int) -> Iterator[dict[str, Any]]:

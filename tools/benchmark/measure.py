@@ -26,8 +26,9 @@ class Trial(Protocol):
 class CallTrial:
     """A Python call on each of some inputs in turn, with a test of what it returns."""
 
-    def __init__(self, stripes: int, call: Callable[[int], object],
-                 is_right: Callable[[int, object], bool]) -> None:
+    def __init__(
+        self, stripes: int, call: Callable[[int], object], is_right: Callable[[int, object], bool]
+    ) -> None:
         self.stripes = stripes
         self._call = call
         self._is_right = is_right
@@ -110,7 +111,8 @@ class Pace:
 
 
 def run_race(race: Race, trials: Mapping[str, Trial], pace: Pace, size: int | None = None) -> Race:
-    """Every output is checked before the timed rounds and after them. A step covers `size` bytes."""
+    """Every output is checked before and after the timed rounds. A step covers `size` bytes."""
+
     def check_all() -> None:
         for name, trial in trials.items():
             try:
@@ -120,7 +122,9 @@ def run_race(race: Race, trials: Mapping[str, Trial], pace: Pace, size: int | No
 
     try:
         check_all()
-        steps = {name: math.ceil(pace.turn_seconds * 3 / trial.run(3)) for name, trial in trials.items()}
+        steps = {
+            name: math.ceil(pace.turn_seconds * 3 / trial.run(3)) for name, trial in trials.items()
+        }
         seconds: dict[str, list[float]] = {name: [] for name in trials}
         for _ in range(pace.rounds):
             for name, trial in trials.items():
@@ -134,6 +138,10 @@ def run_race(race: Race, trials: Mapping[str, Trial], pace: Pace, size: int | No
     for name, times in seconds.items():
         low, median, high = statistics.quantiles(times)
         ratios = [theirs / own for theirs, own in zip(seconds.get(race.baseline, times), times)]
-        race.timings[name] = Timing(1e6 * median, (size or race.segment) / median / 1e9,
-                                    (high - low) / median, statistics.median(ratios))
+        race.timings[name] = Timing(
+            1e6 * median,
+            (size or race.segment) / median / 1e9,
+            (high - low) / median,
+            statistics.median(ratios),
+        )
     return race

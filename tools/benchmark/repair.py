@@ -5,12 +5,37 @@ from typing import Any, Iterator, Sequence
 import rmec
 
 FROZEN_SHAPES = ("4+2", "6+3", "8+3", "8+4", "10+4", "12+4", "8+8", "15+4")
-BACKENDS = ("", "isa_l_rs_cauchy:", "isa_l_rs_vand:", "liberasurecode_rs_vand:", "jerasure_rs_vand:")
+BACKENDS = (
+    "",
+    "isa_l_rs_cauchy:",
+    "isa_l_rs_vand:",
+    "liberasurecode_rs_vand:",
+    "jerasure_rs_vand:",
+)
 
-_SMALL = ("11+5", "16+16", "28+4", "3+29", "20+12/gf256", "rm(4,2,2)", "rm(4,2,3)", "rm(4,2,4)",
-          "isa_l_rs_vand:16+16", "liberasurecode_rs_vand:20+12", "jerasure_rs_vand:8+24")
-_LARGE = ("252+4", "200+56", "128+128", "8+248", "rm(16,2,22)", "rm(16,2,7)", "rm(4,4,5)",
-          "liberasurecode_rs_vand:128+128")
+_SMALL = (
+    "11+5",
+    "16+16",
+    "28+4",
+    "3+29",
+    "20+12/gf256",
+    "rm(4,2,2)",
+    "rm(4,2,3)",
+    "rm(4,2,4)",
+    "isa_l_rs_vand:16+16",
+    "liberasurecode_rs_vand:20+12",
+    "jerasure_rs_vand:8+24",
+)
+_LARGE = (
+    "252+4",
+    "200+56",
+    "128+128",
+    "8+248",
+    "rm(16,2,22)",
+    "rm(16,2,7)",
+    "rm(4,4,5)",
+    "liberasurecode_rs_vand:128+128",
+)
 
 
 def traffic(shapes: Sequence[str]) -> Iterator[dict[str, Any]]:
@@ -19,11 +44,15 @@ def traffic(shapes: Sequence[str]) -> Iterator[dict[str, Any]]:
         for backend in BACKENDS if shape.replace("+", "").isdigit() else ("",):
             code = rmec.Code(backend + shape)
             plans = [code.plan([lost]) for lost in range(code.n)]
-            yield {"shape": shape, "backend": backend.rstrip(":") or "rm_trace", "k": code.k,
-                   "traffic": max(plan.traffic for plan in plans),
-                   "mean_traffic": sum(plan.traffic for plan in plans) / code.n,
-                   "reads": max(plan.reads for plan in plans),
-                   "fewest_reads": code.plan([0], minimize="reads").reads}
+            yield {
+                "shape": shape,
+                "backend": backend.rstrip(":") or "rm_trace",
+                "k": code.k,
+                "traffic": max(plan.traffic for plan in plans),
+                "mean_traffic": sum(plan.traffic for plan in plans) / code.n,
+                "reads": max(plan.reads for plan in plans),
+                "fewest_reads": code.plan([0], minimize="reads").reads,
+            }
 
 
 def _slowest(questions: Iterator[tuple[rmec.Code, list[int], dict[str, Any]]]) -> tuple[float, str]:
@@ -37,7 +66,8 @@ def _slowest(questions: Iterator[tuple[rmec.Code, list[int], dict[str, Any]]]) -
 
 def _single_losses() -> Iterator[tuple[rmec.Code, list[int], dict[str, Any]]]:
     for code in (rmec.Code(backend + shape) for backend in BACKENDS for shape in FROZEN_SHAPES):
-        yield from ((code, [lost], {}) for lost in range(code.n))
+        for lost in range(code.n):
+            yield code, [lost], {}
 
 
 def _other_losses(specs: Sequence[str]) -> Iterator[tuple[rmec.Code, list[int], dict[str, Any]]]:
@@ -49,8 +79,10 @@ def _other_losses(specs: Sequence[str]) -> Iterator[tuple[rmec.Code, list[int], 
 
 
 def planning() -> Iterator[dict[str, Any]]:
-    for name, questions in (("single loss, common shape", _single_losses()),
-                            ("any other, n <= 32", _other_losses(FROZEN_SHAPES + _SMALL)),
-                            ("n = 256", _other_losses(_LARGE))):
+    for name, questions in (
+        ("single loss, common shape", _single_losses()),
+        ("any other, n <= 32", _other_losses(FROZEN_SHAPES + _SMALL)),
+        ("n = 256", _other_losses(_LARGE)),
+    ):
         seconds, case = _slowest(questions)
         yield {"plans": name, "seconds": seconds, "slowest": case}

@@ -34,21 +34,43 @@ def _at_most(target: str, cases: list[tuple[float, str]], limit: float) -> Itera
 
 def judge(results: Results) -> Iterator[dict[str, Any]]:
     for layer, operations, contender, segment, shape, least, aim in _RATIOS:
-        cases = [(race["timings"][contender]["ratio"], f"{race['shape']} {race['operation']}")
-                 for race in results.get("races", ())
-                 if (race["layer"], race["segment"], race["setting"]) == (layer, segment, CACHED)
-                 and race["operation"] in operations and shape in (None, race["shape"])
-                 and {contender, race["baseline"]} <= race["timings"].keys()]
+        cases = [
+            (race["timings"][contender]["ratio"], f"{race['shape']} {race['operation']}")
+            for race in results.get("races", ())
+            if (race["layer"], race["segment"], race["setting"]) == (layer, segment, CACHED)
+            and race["operation"] in operations
+            and shape in (None, race["shape"])
+            and {contender, race["baseline"]} <= race["timings"].keys()
+        ]
         if cases:
             goal = f">= {least}" + (f", aim {aim}" if aim else "")
-            yield _row(f"{layer} {segment // 1024} KiB: {contender}", *min(cases), goal, min(cases)[0] >= least)
+            yield _row(
+                f"{layer} {segment // 1024} KiB: {contender}",
+                *min(cases),
+                goal,
+                min(cases)[0] >= least,
+            )
     for row in results.get("planning", ()):
-        yield from _at_most(f"seconds to plan: {row['plans']}", [(row["seconds"], row["slowest"])],
-                            _PLANNING_SECONDS[row["plans"]])
+        yield from _at_most(
+            f"seconds to plan: {row['plans']}",
+            [(row["seconds"], row["slowest"])],
+            _PLANNING_SECONDS[row["plans"]],
+        )
     commands = results.get("command", ())
-    yield from _at_most("the command's peak MiB", [(row["peak_mib"], row["command"]) for row in commands], 64)
-    yield from _at_most("its time for ten times the data",
-                        [(row["time_ratio"], row["command"]) for row in commands], 11)
-    yield from _at_most("Swift's rebuild time on a limited link",
-                        [(row["time_ratio"], row["ec_type"]) for row in results.get("swift", ())
-                         if row["link"] != "unlimited"], 0.7)
+    yield from _at_most(
+        "the command's peak MiB", [(row["peak_mib"], row["command"]) for row in commands], 64
+    )
+    yield from _at_most(
+        "its time for ten times the data",
+        [(row["time_ratio"], row["command"]) for row in commands],
+        11,
+    )
+    yield from _at_most(
+        "Swift's rebuild time on a limited link",
+        [
+            (row["time_ratio"], row["ec_type"])
+            for row in results.get("swift", ())
+            if row["link"] != "unlimited"
+        ],
+        0.7,
+    )

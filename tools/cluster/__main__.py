@@ -24,8 +24,10 @@ def _sample_files() -> list[Path]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="./quickstart swift", description=(
-        "Rebuilds a disk of a scratch Swift cluster, with the stock reconstructor and with ours."))
+    parser = argparse.ArgumentParser(
+        prog="./quickstart swift",
+        description=("Rebuilds a disk of a scratch Swift cluster, the stock way and ours."),
+    )
     parser.add_argument("files", nargs="*", type=Path, help="what to upload")
     try:
         bodies = [path.read_bytes() for path in parser.parse_args().files or _sample_files()]
@@ -35,18 +37,25 @@ def main() -> None:
 
     print("Starting a Swift cluster of 14 disks on loopback.", flush=True)
     with Cluster(_POLICIES) as cluster:
-        print(f"Uploading {len(bodies)} files of {sum(map(len, bodies)):,} bytes under each policy, "
-              f"then wiping and rebuilding disk {LOST_DISK}.\n")
+        print(
+            f"Uploading {len(bodies)} files of {sum(map(len, bodies)):,} bytes under each policy, "
+            f"then wiping and rebuilding disk {LOST_DISK}.\n"
+        )
         print(f"{'policy':22}{'reconstructor':15}{'bytes sent':>14}{'disks':>8}{'seconds':>9}")
         for policy in _POLICIES:
             for number, body in enumerate(bodies):
                 cluster.put(f"{policy.name}/{number}", body)
             for ours in (False, True):
                 run, size = rebuild_disk(cluster, policy.name, ours)
-                print(f"{policy.ec_type + ' 10+4':22}{'rmec' if ours else 'stock':15}{run.total:14,}"
-                      f"{run.total / max(size, 1):8.2f}{run.seconds:9.2f}", flush=True)
-    print("\nEach rebuilt disk was identical to the wiped one. The cluster is stopped and removed.\n"
-          "Loopback is never the bottleneck; traces save time where the network is.")
+                print(
+                    f"{policy.ec_type + ' 10+4':22}{'rmec' if ours else 'stock':15}{run.total:14,}"
+                    f"{run.total / max(size, 1):8.2f}{run.seconds:9.2f}",
+                    flush=True,
+                )
+    print(
+        "\nEach rebuilt disk was identical to the wiped one. The cluster is stopped and removed.\n"
+        "Loopback is never the bottleneck; traces save time where the network is."
+    )
 
 
 if __name__ == "__main__":

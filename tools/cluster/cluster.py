@@ -59,8 +59,10 @@ class Cluster:
         self.policies = {policy.name: policy for policy in policies}
         self.root = Path(tempfile.mkdtemp(prefix="rmec-swift-"))
         self.inbound, self.outbound = Link(), Link()
-        self.relays = [Relay(self.inbound, self.outbound)
-                       for _ in range(max(policy.k + policy.m for policy in policies))]
+        self.relays = [
+            Relay(self.inbound, self.outbound)
+            for _ in range(max(policy.k + policy.m for policy in policies))
+        ]
         self._rmec_installed = rmec_installed
         self._servers: dict[str, subprocess.Popen[bytes]] = {}
         self._ports: dict[str, int] = {}
@@ -87,16 +89,35 @@ class Cluster:
             closable.close()  # type: ignore[attr-defined]
         shutil.rmtree(self.root)
 
-    def _launch(self, name: str, program: str, settings: Mapping[str, object], sections: str,
-                arguments: Sequence[str] = ()) -> "subprocess.Popen[bytes]":
+    def _launch(
+        self,
+        name: str,
+        program: str,
+        settings: Mapping[str, object],
+        sections: str,
+        arguments: Sequence[str] = (),
+    ) -> "subprocess.Popen[bytes]":
         conf = config.write_conf(self.root, name, self._syslog.getsockname()[1], settings, sections)
         # The installation under test is Python's user site, which -s leaves out.
         isolate = [] if self._rmec_installed or name.startswith("rmec") else ["-s"]
         with open(self.root / f"{name}.log", "wb") as log:
             return subprocess.Popen(
-                [sys.executable, *isolate, "-P", str(Path(__file__).with_name("daemon.py")),
-                 str(self.root), program, str(conf), "--verbose", *arguments],
-                stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True)
+                [
+                    sys.executable,
+                    *isolate,
+                    "-P",
+                    str(Path(__file__).with_name("daemon.py")),
+                    str(self.root),
+                    program,
+                    str(conf),
+                    "--verbose",
+                    *arguments,
+                ],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
 
     def log(self, name: str) -> str:
         return (self.root / f"{name}.log").read_text(errors="replace")
@@ -106,7 +127,7 @@ class Cluster:
 
     def write_rings(self, remote: Sequence[int] = ()) -> None:
         for index, policy in enumerate(self.policies.values(), 1):
-            ports = [relay.port for relay in self.relays[:policy.k + policy.m]]
+            ports = [relay.port for relay in self.relays[: policy.k + policy.m]]
             config.write_ring(self.root, f"object-{index}", ports, remote)
 
     def _start(self) -> None:
@@ -115,10 +136,15 @@ class Cluster:
             "container": ("container", config.server_sections("container", {})),
             "stock-object": ("object", config.server_sections("object", {})),
             "rmec-object": ("object", config.server_sections("object", {"rmec": "egg:rmec#trace"})),
-            "proxy": ("proxy", config.server_sections(
-                "proxy", {"gatekeeper": "egg:swift#gatekeeper"},
-                "account_autocreate = true\nerror_suppression_interval = 0\nconn_timeout = 5\n"
-                "node_timeout = 60\nrecoverable_node_timeout = 3\npost_quorum_timeout = 30\n")),
+            "proxy": (
+                "proxy",
+                config.server_sections(
+                    "proxy",
+                    {"gatekeeper": "egg:swift#gatekeeper"},
+                    "account_autocreate = true\nerror_suppression_interval = 0\nconn_timeout = 5\n"
+                    "node_timeout = 60\nrecoverable_node_timeout = 3\npost_quorum_timeout = 30\n",
+                ),
+            ),
         }
         while len(set(self._ports.values())) < len(servers):
             self._ports = {name: _free_port() for name in servers}
@@ -130,8 +156,9 @@ class Cluster:
         self.write_rings()
         self.heal()
         for name, (kind, sections) in servers.items():
-            self._servers[name] = self._launch(name, f"{kind}-server",
-                                               {"bind_port": self._ports[name]}, sections)
+            self._servers[name] = self._launch(
+                name, f"{kind}-server", {"bind_port": self._ports[name]}, sections
+            )
         for name in servers:
             self._wait_for(name)
         for name in self.policies:
@@ -159,15 +186,25 @@ class Cluster:
         self.relays[disk].server_port = self._ports["rmec-object" if present else "stock-object"]
 
     @staticmethod
-    def ask(port: int, method: str, path: str, body: bytes | None = None,
-            headers: Mapping[str, str] | None = None) -> tuple[http.client.HTTPResponse, bytes]:
+    def ask(
+        port: int,
+        method: str,
+        path: str,
+        body: bytes | None = None,
+        headers: Mapping[str, str] | None = None,
+    ) -> tuple[http.client.HTTPResponse, bytes]:
         with contextlib.closing(http.client.HTTPConnection(LOOPBACK, port, timeout=120)) as link:
             link.request(method, path, body, dict(headers or {}))
             response = link.getresponse()
             return response, response.read()
 
-    def request(self, method: str, path: str, body: bytes | None = None,
-                headers: Mapping[str, str] | None = None) -> tuple[int, bytes]:
+    def request(
+        self,
+        method: str,
+        path: str,
+        body: bytes | None = None,
+        headers: Mapping[str, str] | None = None,
+    ) -> tuple[int, bytes]:
         """Through the proxy. Each policy has a container of its name."""
         response, content = self.ask(self._ports["proxy"], method, f"/v1/a/{path}", body, headers)
         return response.status, content
@@ -187,32 +224,52 @@ class Cluster:
         return sorted(self._objects(disk, policy).rglob("*.data"))
 
     def archives(self, disk: int, policy: str) -> dict[str, bytes]:
-        return {str(path.relative_to(self.root)): path.read_bytes()
-                for path in self.archive_paths(disk, policy)}
+        return {
+            str(path.relative_to(self.root)): path.read_bytes()
+            for path in self.archive_paths(disk, policy)
+        }
 
     def wipe(self, disk: int, policy: str) -> None:
         shutil.rmtree(self._objects(disk, policy), ignore_errors=True)
 
-    def _run_once(self, program: str, section: str, arguments: Sequence[str],
-                  settings: Mapping[str, object]) -> Run:
+    def _run_once(
+        self, program: str, section: str, arguments: Sequence[str], settings: Mapping[str, object]
+    ) -> Run:
         before = [relay.sent for relay in self.relays]
         process = self._launch(program, program, settings, f"[{section}]\n", ["--once", *arguments])
         peak = wait_for_peak(process, _RUN_SECONDS)
         if process.returncode:
             raise RuntimeError(f"{program} exited with {process.returncode}:\n{self.log(program)}")
-        return Run(peak,
-                   [relay.sent - old for relay, old in zip(self.relays, before)], self.log(program))
+        return Run(
+            peak, [relay.sent - old for relay, old in zip(self.relays, before)], self.log(program)
+        )
 
     def reconstruct(self, on_disk: int, ours: bool, **settings: object) -> Run:
         """One pass over one disk, which rebuilds what its neighbours lack."""
-        defaults = {"servers_per_port": 1, "conn_timeout": 5, "node_timeout": 60,
-                    "log_statsd_host": LOOPBACK, "log_statsd_port": self.statsd.getsockname()[1]}
-        return self._run_once("rmec-reconstructor" if ours else "stock-reconstructor",
-                              "object-reconstructor", ["--devices", device_name(on_disk)],
-                              {**defaults, **settings})
+        defaults = {
+            "servers_per_port": 1,
+            "conn_timeout": 5,
+            "node_timeout": 60,
+            "log_statsd_host": LOOPBACK,
+            "log_statsd_port": self.statsd.getsockname()[1],
+        }
+        return self._run_once(
+            "rmec-reconstructor" if ours else "stock-reconstructor",
+            "object-reconstructor",
+            ["--devices", device_name(on_disk)],
+            {**defaults, **settings},
+        )
 
     def audit(self) -> list[Path]:
         """Runs the stock auditor, and returns all that has been quarantined."""
-        self._run_once("auditor", "object-auditor", [], {
-            "files_per_second": 10 ** 6, "bytes_per_second": 10 ** 12, "zero_byte_files_per_second": 0})
+        self._run_once(
+            "auditor",
+            "object-auditor",
+            [],
+            {
+                "files_per_second": 10**6,
+                "bytes_per_second": 10**12,
+                "zero_byte_files_per_second": 0,
+            },
+        )
         return sorted(self.root.glob("disks/*/quarantined/*/*"))

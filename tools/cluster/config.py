@@ -27,33 +27,57 @@ def device_name(disk: int) -> str:
 
 def write_swift_conf(root: Path, policies: Sequence[Policy]) -> None:
     """Policy 0 is a replicated one, which Swift demands."""
-    text = (f"[swift-hash]\nswift_hash_path_suffix = {HASH_SUFFIX}\n"
-            "[storage-policy:0]\nname = replicated\ndefault = yes\n")
+    text = (
+        f"[swift-hash]\nswift_hash_path_suffix = {HASH_SUFFIX}\n"
+        "[storage-policy:0]\nname = replicated\ndefault = yes\n"
+    )
     for index, policy in enumerate(policies, 1):
-        text += (f"[storage-policy:{index}]\nname = {policy.name}\npolicy_type = erasure_coding\n"
-                 f"ec_type = {policy.ec_type}\nec_num_data_fragments = {policy.k}\n"
-                 f"ec_num_parity_fragments = {policy.m}\n")
+        text += (
+            f"[storage-policy:{index}]\nname = {policy.name}\npolicy_type = erasure_coding\n"
+            f"ec_type = {policy.ec_type}\nec_num_data_fragments = {policy.k}\n"
+            f"ec_num_parity_fragments = {policy.m}\n"
+        )
     (root / "swift.conf").write_text(text)
 
 
 def write_ring(root: Path, name: str, ports: Sequence[int], remote: Sequence[int] = ()) -> None:
     """Fragment i of every partition lives on disk i. The disks in `remote` are another region."""
-    devices = [{"id": disk, "region": 1 + (disk in remote), "zone": disk, "weight": 1.0, "meta": "",
-                "device": device_name(disk), "ip": LOOPBACK, "port": port,
-                "replication_ip": LOOPBACK, "replication_port": port}
-               for disk, port in enumerate(ports)]
-    table = [array.array("H", [disk] * 2 ** PARTITION_BITS) for disk in range(len(ports))]
+    devices = [
+        {
+            "id": disk,
+            "region": 1 + (disk in remote),
+            "zone": disk,
+            "weight": 1.0,
+            "meta": "",
+            "device": device_name(disk),
+            "ip": LOOPBACK,
+            "port": port,
+            "replication_ip": LOOPBACK,
+            "replication_port": port,
+        }
+        for disk, port in enumerate(ports)
+    ]
+    table = [array.array("H", [disk] * 2**PARTITION_BITS) for disk in range(len(ports))]
     RingData(table, devices, 32 - PARTITION_BITS).save(str(root / f"{name}.ring.gz"))
 
 
-def write_conf(root: Path, name: str, log_port: int, settings: Mapping[str, object],
-               sections: str) -> Path:
+def write_conf(
+    root: Path, name: str, log_port: int, settings: Mapping[str, object], sections: str
+) -> Path:
     """Unless told otherwise, Swift listens on every address and logs to port 514."""
     common = {
-        "swift_dir": root, "devices": root / "disks", "mount_check": "false",
-        "user": getpass.getuser(), "workers": 0, "bind_ip": LOOPBACK, "log_udp_host": LOOPBACK,
-        "log_udp_port": log_port, "recon_cache_path": root, "disable_fallocate": "true",
-        "fallocate_reserve": 0, **settings,
+        "swift_dir": root,
+        "devices": root / "disks",
+        "mount_check": "false",
+        "user": getpass.getuser(),
+        "workers": 0,
+        "bind_ip": LOOPBACK,
+        "log_udp_host": LOOPBACK,
+        "log_udp_port": log_port,
+        "recon_cache_path": root,
+        "disable_fallocate": "true",
+        "fallocate_reserve": 0,
+        **settings,
     }
     path = root / f"{name}.conf"
     lines = "".join(f"{key} = {value}\n" for key, value in common.items())
@@ -62,6 +86,8 @@ def write_conf(root: Path, name: str, log_port: int, settings: Mapping[str, obje
 
 
 def server_sections(kind: str, filters: Mapping[str, str], options: str = "") -> str:
-    return (f"[pipeline:main]\npipeline = {' '.join(filters)} {kind}-server\n"
-            f"[app:{kind}-server]\nuse = egg:swift#{kind}\n{options}"
-            + "".join(f"[filter:{name}]\nuse = {egg}\n" for name, egg in filters.items()))
+    return (
+        f"[pipeline:main]\npipeline = {' '.join(filters)} {kind}-server\n"
+        f"[app:{kind}-server]\nuse = egg:swift#{kind}\n{options}"
+        + "".join(f"[filter:{name}]\nuse = {egg}\n" for name, egg in filters.items())
+    )

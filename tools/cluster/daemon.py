@@ -13,6 +13,7 @@ from swift.common import utils
 
 def _run_daemon(module: str, name: str) -> None:
     from swift.common.daemon import run_daemon
+
     parser = optparse.OptionParser()
     parser.add_option("-d", "--devices")
     conf_file, options = utils.parse_options(parser=parser, once=True)
@@ -25,6 +26,7 @@ def main() -> None:
     utils.set_swift_dir(swift_dir)
     if program.endswith("-server"):
         from swift.common.wsgi import run_wsgi
+
         conf_file, options = utils.parse_options()
         sys.exit(run_wsgi(conf_file, program, **options))
     elif program == "stock-reconstructor":
@@ -33,6 +35,7 @@ def main() -> None:
         _run_daemon("swift.obj.auditor", "ObjectAuditor")
     else:
         from rmec.swift.reconstructor import main as reconstruct
+
         reconstruct()
 
 

@@ -1,4 +1,4 @@
-"""Stands between Swift's daemons and each disk: counts bytes, limits their rate, and breaks things."""
+"""Stands between Swift's daemons and each disk: counts bytes, limits them, breaks things."""
 import contextlib
 import socket
 import threading
@@ -94,8 +94,9 @@ class Relay:
         with contextlib.suppress(OSError):
             server.shutdown(socket.SHUT_WR)
 
-    def _pass_answer(self, server: socket.socket, client: socket.socket, method: bytes,
-                     fault: Fault) -> bool:
+    def _pass_answer(
+        self, server: socket.socket, client: socket.socket, method: bytes, fault: Fault
+    ) -> bool:
         """Returns whether to leave the client waiting."""
         fault = fault if method == b"GET " else Fault()
         limit = fault.stall_after if fault.cut_after is None else fault.cut_after

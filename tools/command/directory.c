@@ -51,6 +51,10 @@ bool directory_open(struct directory *directory, const char *path, enum access a
         return refuse_errno("open", path);
     if (access == FOR_READING)
         return true;
+    char parent[PATH_MAX];
+    snprintf(parent, sizeof parent, "%s/../", path);
+    if (directory->created && !sync_directory_of(parent))
+        return false;
     if (flock(directory->fd, LOCK_EX | LOCK_NB) == 0) {
         remove_leftovers(directory);
     } else if (errno == EWOULDBLOCK) {
@@ -142,6 +146,6 @@ bool archive_set_aside(const struct directory *directory, unsigned index)
     while (lstat(aside, &status) == 0);
     if (rename(path.text, aside) != 0)
         return refuse_errno("move", path.text);
-    say("kept the foreign %s as %s", path.text, aside);
+    say("kept what was in %s as %s", path.text, aside);
     return true;
 }

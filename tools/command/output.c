@@ -127,7 +127,7 @@ bool output_write(struct output *output, const void *bytes, size_t size)
     return true;
 }
 
-static bool sync_directory(const char *path)
+bool sync_directory_of(const char *path)
 {
     char directory[PATH_MAX + 1];
     snprintf(directory, sizeof directory, "%.*s.", directory_length(path), path);
@@ -149,7 +149,7 @@ bool outputs_commit(struct output *const *outputs, size_t count)
         if (rename(outputs[i]->temporary, outputs[i]->path) != 0)
             return refuse_errno("replace", outputs[i]->path);
         outputs[i]->temporary[0] = '\0';
-        if (!sync_directory(outputs[i]->path))
+        if (!sync_directory_of(outputs[i]->path))
             return false;
     }
     return true;

@@ -22,6 +22,9 @@ struct output *output_open_file(const char *path, bool follow);
 
 bool output_write(struct output *output, const void *bytes, size_t size);
 
+/* Makes the names in the directory part of `path` outlast a power cut. */
+bool sync_directory_of(const char *path);
+
 /* Puts all of them on the disk, and only then gives them their names. Skips NULL entries. */
 bool outputs_commit(struct output *const *outputs, size_t count);
 

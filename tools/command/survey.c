@@ -100,9 +100,13 @@ bool survey_open(struct survey *survey, const char *path, const struct rmec_code
     for (unsigned index = 0; index < rmec_code_n(survey->code); index++) {
         if (survey->length[index] > survey->total)
             survey->total = survey->length[index];
-        if (survey->fd[index] < 0)
-            mark_bad(survey, index, error[index] == ENOENT ? "missing" : "unreadable",
-                     error[index] == ENOENT ? "" : strerror(error[index]));
+        if (survey->fd[index] < 0 && error[index] == ENOENT) {
+            mark_bad(survey, index, "missing", "");
+        } else if (survey->fd[index] < 0) {
+            /* It could be anything, so a repair keeps it. */
+            mark_bad(survey, index, "unreadable", strerror(error[index]));
+            rmec_set_add(&survey->foreign, index);
+        }
     }
     return true;
 }

@@ -14,9 +14,28 @@ from pyeclib.ec_iface import ECDriver
 import rmec
 
 _SPECS = (
-    "4+2", "6+3", "8+3", "8+4", "10+4", "12+4", "8+8", "15+4", "2+1", "5+2", "5+2/gf256",
-    "rm(4,2,2)", "rm(4,2,3)", "rm(4,2,4)", "rm(8,2,10)", "rm(4,3,7)", "rm(4,4,9)", "rm(16,2,22)",
-    "isa_l_rs_cauchy:4+2", "isa_l_rs_vand:4+2", "liberasurecode_rs_vand:4+2", "jerasure_rs_vand:4+2",
+    "4+2",
+    "6+3",
+    "8+3",
+    "8+4",
+    "10+4",
+    "12+4",
+    "8+8",
+    "15+4",
+    "2+1",
+    "5+2",
+    "5+2/gf256",
+    "rm(4,2,2)",
+    "rm(4,2,3)",
+    "rm(4,2,4)",
+    "rm(8,2,10)",
+    "rm(4,3,7)",
+    "rm(4,4,9)",
+    "rm(16,2,22)",
+    "isa_l_rs_cauchy:4+2",
+    "isa_l_rs_vand:4+2",
+    "liberasurecode_rs_vand:4+2",
+    "jerasure_rs_vand:4+2",
 )
 _VARIANTS = (("4+2", "crc32"), ("4+2", "crc32-legacy"), ("isa_l_rs_cauchy:4+2", "crc32-legacy"))
 
@@ -26,13 +45,19 @@ def _encode(code: rmec.Code, data: bytes, variant: str) -> list[bytes]:
     backend, _, shape = code.spec.partition(":")
     if not shape:
         return code.encode(data, crc32="crc32" in variant)
-    driver = ECDriver(ec_type=backend, k=code.k, m=code.m,
-                      chksum_type="inline_crc32" if "crc32" in variant else "none")
+    driver = ECDriver(
+        ec_type=backend,
+        k=code.k,
+        m=code.m,
+        chksum_type="inline_crc32" if "crc32" in variant else "none",
+    )
     return list(driver.encode(data))
 
 
 def _add(folder: Path, spec: str, variant: str) -> None:
-    name = "v1-" + spec.translate(str.maketrans("+/(,:", "-----", ")")) + (variant and f"-{variant}")
+    name = (
+        "v1-" + spec.translate(str.maketrans("+/(,:", "-----", ")")) + (variant and f"-{variant}")
+    )
     if (folder / f"{name}.stripe").exists():
         return
     code = rmec.Code(spec)
@@ -52,8 +77,19 @@ def main() -> None:
     directory = folder / "v1-directory"
     if not directory.exists():
         (folder / "v1-directory.data").write_bytes(random.Random(0).randbytes(2500))
-        subprocess.run(["rmec", "encode", "--code", "4+2", "--segment-size", "1000",
-                        f"{directory}.data", directory], check=True)
+        subprocess.run(
+            [
+                "rmec",
+                "encode",
+                "--code",
+                "4+2",
+                "--segment-size",
+                "1000",
+                f"{directory}.data",
+                directory,
+            ],
+            check=True,
+        )
     for spec, variant in (*((spec, "") for spec in _SPECS), *_VARIANTS):
         _add(folder, spec, variant)
 

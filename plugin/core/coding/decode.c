@@ -73,7 +73,7 @@ enum rmec_status rmec_reconstruct(const struct rmec_code *code,
     targets.indexes = *wanted;
     unsigned next = 0;
     SET_FOR_EACH (index, wanted) {
-        if (!outputs[next])
+        if (!outputs || !outputs[next])
             return FAIL_NULL(report);
         targets.start[index] = (uint8_t *)outputs[next++] + RMEC_HEADER_SIZE;
         targets.room[index] = payload_size;

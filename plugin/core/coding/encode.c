@@ -107,7 +107,7 @@ enum rmec_status rmec_encode(const struct rmec_code *code, const void *data, siz
     enum rmec_status status = check_request(&code->code, data_size, encoding, report);
     if (status)
         return status;
-    uint8_t *payloads[RMEC_MAX_FRAGMENTS];
+    uint8_t *payloads[RMEC_MAX_FRAGMENTS] = {0};
     for (unsigned i = 0; i < code->code.n; i++) {
         if (!fragments[i])
             return FAIL_NULL(report);

@@ -55,7 +55,11 @@ TARGET static void interpret(const uint32_t *steps, size_t length, uint8_t *cons
     }
 }
 
-#define SIGN_BYTES (VECTOR_BYTES < 32 ? VECTOR_BYTES : 32)
+#if VECTOR_BYTES > 32
+#define SIGN_BYTES 32
+#else
+#define SIGN_BYTES VECTOR_BYTES
+#endif
 #define TILE_UNITS (TILE / SIGN_UNIT)
 typedef uint64_t sign_vec __attribute__((vector_size(SIGN_BYTES), aligned(1), may_alias));
 

@@ -35,8 +35,6 @@ static enum rmec_status hold_contest(struct contest *contest, struct question *q
     enum rmec_status status = question_init(question, code, loss, report);
     if (status)
         return status;
-    if (question->lost_count > code->m)
-        return fail_unrecoverable(code, loss->lost, question->available, report);
     if (!contest_init(contest, question))
         return FAIL_MEMORY(report);
     relations_find(&contest->relations, loss->lost, &question->helpers);

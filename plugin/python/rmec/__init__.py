@@ -13,17 +13,49 @@ import itertools
 import _rmec_hook
 
 from . import _rmec
-from ._code import Code, FragmentInfo, Fragments, Plan, inspect, trace, trace_size
+from ._code import Code, FragmentInfo, Fragments, Plan, inspect, restamp, trace, trace_size
 from .errors import (
-    BadChecksum, BadFragment, BadQuery, BadSpec, BadTrace, Error, Inconsistent, InvalidArgument,
-    NoScheme, OutOfMemory, Unrecoverable, Unsupported, WrongCode,
+    BadChecksum,
+    BadFragment,
+    BadQuery,
+    BadSpec,
+    BadTrace,
+    Error,
+    Inconsistent,
+    InvalidArgument,
+    NoScheme,
+    OutOfMemory,
+    Unrecoverable,
+    Unsupported,
+    WrongCode,
 )
 
 __all__ = [
-    "BadChecksum", "BadFragment", "BadQuery", "BadSpec", "BadTrace", "Code", "Error",
-    "FragmentInfo", "Fragments", "Inconsistent", "InvalidArgument", "NoScheme", "OutOfMemory",
-    "Plan", "Unrecoverable", "Unsupported", "WrongCode", "inspect", "kernel", "kernels",
-    "register", "select_kernel", "trace", "trace_size",
+    "BadChecksum",
+    "BadFragment",
+    "BadQuery",
+    "BadSpec",
+    "BadTrace",
+    "Code",
+    "Error",
+    "FragmentInfo",
+    "Fragments",
+    "Inconsistent",
+    "InvalidArgument",
+    "NoScheme",
+    "OutOfMemory",
+    "Plan",
+    "Unrecoverable",
+    "Unsupported",
+    "WrongCode",
+    "inspect",
+    "kernel",
+    "kernels",
+    "register",
+    "restamp",
+    "select_kernel",
+    "trace",
+    "trace_size",
 ]
 
 __version__ = _rmec.VERSION
@@ -52,4 +84,5 @@ def register() -> None:
     """
     _rmec_hook.install()
     import pyeclib.ec_iface
+
     _rmec_hook.extend_pyeclib(pyeclib.ec_iface)

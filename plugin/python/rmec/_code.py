@@ -24,8 +24,9 @@ class Fragments(list[bytes]):
     that were left out.
     """
 
-    def __init__(self, fragments: Iterable[bytes] = (), bad: Iterable[int] = (),
-                 verified: bool = False) -> None:
+    def __init__(
+        self, fragments: Iterable[bytes] = (), bad: Iterable[int] = (), verified: bool = False
+    ) -> None:
         super().__init__(fragments)
         self.bad = list(bad)
         self.verified = verified
@@ -69,9 +70,15 @@ class Plan:
     method    how the plan was found, in words
     """
 
-    def __init__(self, lost: list[int], handle: _rmec.PlanHandle,
-                 helpers: list[tuple[int, int, bytes]], traffic: float, verifies: bool,
-                 method: str) -> None:
+    def __init__(
+        self,
+        lost: list[int],
+        handle: _rmec.PlanHandle,
+        helpers: list[tuple[int, int, bytes]],
+        traffic: float,
+        verifies: bool,
+        method: str,
+    ) -> None:
         self._handle = handle
         self._lost = tuple(lost)
         self.queries = {index: query for index, _, query in helpers}
@@ -128,8 +135,9 @@ class Code:
         """The data. Fragments that are found to be bad count as lost."""
         return _rmec.decode(self._handle, _values(fragments), 0)[0][0]
 
-    def reconstruct(self, fragments: Mapping[int, Buffer] | Iterable[Buffer],
-                    indexes: Iterable[int]) -> Fragments:
+    def reconstruct(
+        self, fragments: Mapping[int, Buffer] | Iterable[Buffer], indexes: Iterable[int]
+    ) -> Fragments:
         """The fragments at `indexes`, in that order, from whole fragments."""
         wanted = list(indexes)
         return _in_order(wanted, _rmec.reconstruct(self._handle, _values(fragments), wanted, 0))
@@ -149,11 +157,17 @@ class Code:
         """How many more fragments a decode needs at the least; 0 if these suffice."""
         return _rmec.shortfall(self._handle, present)
 
-    def plan(self, lost: Iterable[int], unavailable: Iterable[int] = (), *,
-             scheme: Literal["best", "paper", "whole"] = "best", subfield: int = 2,
-             costs: Mapping[int, int] | Sequence[int] | None = None,
-             minimize: Literal["traffic", "reads"] = "traffic",
-             witnesses: bool | None = None) -> Plan:
+    def plan(
+        self,
+        lost: Iterable[int],
+        unavailable: Iterable[int] = (),
+        *,
+        scheme: Literal["best", "paper", "whole"] = "best",
+        subfield: int = 2,
+        costs: Mapping[int, int] | Sequence[int] | None = None,
+        minimize: Literal["traffic", "reads"] = "traffic",
+        witnesses: bool | None = None,
+    ) -> Plan:
         """Chooses what each helper should send to rebuild `lost`.
 
         costs      each helper's relative price, a whole number; 1 where it is not given
@@ -164,10 +178,19 @@ class Code:
         if not 2 <= subfield <= 1 << 16:
             raise InvalidArgument("subfield must be the size of a subfield, such as 2 or 4")
         indexes = list(dict.fromkeys(lost))
-        return Plan(indexes, *_rmec.plan(
-            self._handle, indexes, unavailable, self._pack_costs(costs or {}),
-            _position("scheme", scheme, _SCHEMES), _position("minimize", minimize, _GOALS),
-            _position("witnesses", witnesses, _WITNESSES), subfield))
+        return Plan(
+            indexes,
+            *_rmec.plan(
+                self._handle,
+                indexes,
+                unavailable,
+                self._pack_costs(costs or {}),
+                _position("scheme", scheme, _SCHEMES),
+                _position("minimize", minimize, _GOALS),
+                _position("witnesses", witnesses, _WITNESSES),
+                subfield,
+            ),
+        )
 
     def _pack_costs(self, costs: Mapping[int, int] | Sequence[int]) -> bytes:
         if not isinstance(costs, Mapping):
@@ -176,8 +199,10 @@ class Code:
             costs = dict(enumerate(costs))
         for index, cost in costs.items():
             if index not in range(self.n) or not 0 <= operator.index(cost) <= _rmec.MAX_COST:
-                raise InvalidArgument(f"costs are 0 to {_rmec.MAX_COST}, for fragments 0 to "
-                                      f"{self.n - 1}; not {cost} for {index}")
+                raise InvalidArgument(
+                    f"costs are 0 to {_rmec.MAX_COST}, for fragments 0 to "
+                    f"{self.n - 1}; not {cost} for {index}"
+                )
         return struct.pack(f"{self.n}I", *(costs.get(index, 1) for index in range(self.n)))
 
 
@@ -189,6 +214,14 @@ def trace(fragment: Buffer, query: Buffer) -> bytes:
 def trace_size(fragment_size: int, query: Buffer) -> int:
     """The length of the trace of a fragment of that length."""
     return _rmec.trace_size(fragment_size, query)
+
+
+def restamp(fragment: Buffer, version: int) -> bytes:
+    """The fragment with the header that liberasurecode `version` (0x010602) would write now.
+
+    A rebuilt fragment otherwise has the release and the kind of CRC that its helpers have.
+    """
+    return _rmec.restamp(memoryview(fragment).tobytes(), version)
 
 
 def inspect(fragment: Buffer) -> FragmentInfo:

@@ -22,8 +22,15 @@ def fragments_needed(
 ) -> list[int]: ...
 def shortfall(code: CodeHandle, present: Iterable[int], /) -> int: ...
 def plan(
-    code: CodeHandle, lost: Iterable[int], unavailable: Iterable[int], costs: bytes,
-    scheme: int, goal: int, witnesses: int, subfield: int, /
+    code: CodeHandle,
+    lost: Iterable[int],
+    unavailable: Iterable[int],
+    costs: bytes,
+    scheme: int,
+    goal: int,
+    witnesses: int,
+    subfield: int,
+    /,
 ) -> tuple[PlanHandle, list[tuple[int, int, bytes]], float, bool, str]: ...
 def kernel(position: int = ..., /) -> str | None: ...
 def select_kernel(name: str, /) -> None: ...

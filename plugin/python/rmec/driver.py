@@ -19,14 +19,21 @@ _BAD_CHECKSUM_STATUS = -205 if ec_iface.PYECLIB_VERSION >= 0x010700 else -206
 _METADATA = struct.Struct("<IIIQB32sBBI")
 _CHECKSUM_TYPES = {1: ("none", 0), 2: ("crc32", 4), 3: ("md5", 16)}
 _BACKENDS = {
-    0: "null", 1: "jerasure_rs_vand", 2: "jerasure_rs_cauchy", 3: "flat_xor_hd", 4: "isa_l_rs_vand",
-    5: "shss", 6: "liberasurecode_rs_vand", 7: "isa_l_rs_cauchy", 8: "libphazr",
+    0: "null",
+    1: "jerasure_rs_vand",
+    2: "jerasure_rs_cauchy",
+    3: "flat_xor_hd",
+    4: "isa_l_rs_vand",
+    5: "shss",
+    6: "liberasurecode_rs_vand",
+    7: "isa_l_rs_cauchy",
+    8: "libphazr",
     _BACKEND_ID: "rm_trace",
 }
 
 # The first match counts. A newer format must stay a plain ECDriverError: on several of the others,
 # Swift quarantines the archive.
-_TRANSLATIONS = (
+_TRANSLATIONS: Any = (
     (errors.Unrecoverable, ec_iface.ECInsufficientFragments),
     ((errors.BadChecksum, errors.Inconsistent), ec_iface.ECBadFragmentChecksum),
     ((errors.BadFragment, errors.WrongCode), ec_iface.ECInvalidFragmentMetadata),
@@ -62,8 +69,11 @@ class _Metadata(NamedTuple):
     def formatted(self) -> dict[str, int | str]:
         name, length = _CHECKSUM_TYPES.get(self.chksum_type, ("unknown", 0))
         return {
-            "index": self.idx, "size": self.size, "orig_data_size": self.orig_data_size,
-            "chksum_type": name, "chksum": self.chksum[:length].hex(),
+            "index": self.idx,
+            "size": self.size,
+            "orig_data_size": self.orig_data_size,
+            "chksum_type": name,
+            "chksum": self.chksum[:length].hex(),
             "chksum_mismatch": self.chksum_mismatch,
             "backend_id": _BACKENDS.get(self.backend_id, "unknown"),
             "backend_version": self.backend_version,
@@ -75,7 +85,7 @@ def _cut(data: bytes, ranges: Iterable[tuple[int, int]]) -> list[bytes]:
     for first, last in ranges:
         if not 0 <= first <= last + 1 <= len(data):
             raise ValueError(f"the range {first}-{last} is not within {len(data)} bytes")
-        pieces.append(data[first:last + 1])
+        pieces.append(data[first : last + 1])
     return pieces
 
 
@@ -112,9 +122,12 @@ class Driver:
         except _CAUGHT as error:
             raise _translate(error) from error
 
-    def decode(self, fragment_payloads: Iterable[Buffer],
-               ranges: Sequence[tuple[int, int]] | None = None,
-               force_metadata_checks: bool = False) -> bytes | list[bytes]:
+    def decode(
+        self,
+        fragment_payloads: Iterable[Buffer],
+        ranges: Sequence[tuple[int, int]] | None = None,
+        force_metadata_checks: bool = False,
+    ) -> bytes | list[bytes]:
         try:
             flags = _rmec.STRICT_HEADERS if force_metadata_checks else _AS_STOCK
             data = _rmec.decode(self._open_handle(), fragment_payloads, flags)[0][0]
@@ -122,25 +135,29 @@ class Driver:
         except _CAUGHT as error:
             raise _translate(error) from error
 
-    def reconstruct(self, fragment_payloads: Iterable[Buffer],
-                    indexes_to_reconstruct: Iterable[int]) -> list[bytes]:
+    def reconstruct(
+        self, fragment_payloads: Iterable[Buffer], indexes_to_reconstruct: Iterable[int]
+    ) -> list[bytes]:
         try:
             # Callers of the stock driver pair the results with their list, which it sorts.
             if isinstance(indexes_to_reconstruct, list):
                 indexes_to_reconstruct.sort()
             wanted = sorted(indexes_to_reconstruct)
-            rebuilt = _rmec.reconstruct(self._open_handle(), fragment_payloads, wanted,
-                                        _rmec.STRICT_HEADERS)[0]
+            rebuilt = _rmec.reconstruct(
+                self._open_handle(), fragment_payloads, wanted, _rmec.STRICT_HEADERS
+            )[0]
         except _CAUGHT as error:
             raise _translate(error) from error
         by_index = dict(zip(dict.fromkeys(wanted), rebuilt))
         return [by_index[index] for index in wanted]
 
-    def fragments_needed(self, reconstruct_indexes: Iterable[int],
-                         exclude_indexes: Iterable[int] | None = None) -> list[int]:
+    def fragments_needed(
+        self, reconstruct_indexes: Iterable[int], exclude_indexes: Iterable[int] | None = None
+    ) -> list[int]:
         try:
-            return _rmec.fragments_needed(self._open_handle(), reconstruct_indexes,
-                                          exclude_indexes or ())
+            return _rmec.fragments_needed(
+                self._open_handle(), reconstruct_indexes, exclude_indexes or ()
+            )
         except _CAUGHT as error:
             raise _translate(error) from error
 
@@ -158,7 +175,7 @@ class Driver:
             pass  # Its header is sound, so it is not ours to condemn.
         except _CAUGHT as error:
             raise _translate(error) from error
-        header = memoryview(fragment)[:_METADATA.size].tobytes()
+        header = memoryview(fragment)[: _METADATA.size].tobytes()
         metadata = _Metadata(*_METADATA.unpack_from(header))._replace(chksum_mismatch=int(mismatch))
         return metadata.formatted() if formatted else _METADATA.pack(*metadata)
 
@@ -170,12 +187,17 @@ class Driver:
             raise ec_iface.ECInvalidParameter(f"this is not raw metadata: {error}") from error
         if len(stripe) != self.code.n:
             raise ec_iface.ECInvalidParameter(
-                f"{self.code.spec} needs the metadata of {self.code.n} fragments, not {len(stripe)}")
+                f"{self.code.spec} needs the metadata of {self.code.n} fragments, not {len(stripe)}"
+            )
         for metadata in stripe:
-            if (metadata.idx >= self.code.n or metadata.backend_id != own.backend_id
-                    or metadata.backend_version != own.backend_version):
+            if (
+                metadata.idx >= self.code.n
+                or metadata.backend_id != own.backend_id
+                or metadata.backend_version != own.backend_version
+            ):
                 raise ec_iface.ECInvalidFragmentMetadata(
-                    f"fragment {metadata.idx} was not written by {self.code.spec}")
+                    f"fragment {metadata.idx} was not written by {self.code.spec}"
+                )
         bad = [metadata.idx for metadata in stripe if metadata.chksum_mismatch]
         if bad:
             return {"status": _BAD_CHECKSUM_STATUS, "reason": "Bad checksum", "bad_fragments": bad}
@@ -195,9 +217,11 @@ class Driver:
             if count == 1:
                 segment_size = last
             return {
-                "segment_size": segment_size, "last_segment_size": last,
+                "segment_size": segment_size,
+                "last_segment_size": last,
                 "fragment_size": self.code.fragment_size(segment_size),
-                "last_fragment_size": self.code.fragment_size(last), "num_segments": count,
+                "last_fragment_size": self.code.fragment_size(last),
+                "num_segments": count,
             }
         except _CAUGHT as error:
             raise _translate(error) from error
@@ -209,25 +233,32 @@ class _ReedMullerDriver(Driver):
     variables: int
 
     def _choose_code(self, k: int, m: int) -> Code:
-        sizes = {size ** self.variables: size for size in (4, 8, 16) if size ** self.variables <= 256}
+        sizes = {
+            size**self.variables: size for size in (4, 8, 16) if size ** self.variables <= 256
+        }
         if k + m not in sizes:
             raise ValueError(f"with {self.variables} variables, k + m must be one of {list(sizes)}")
         size = sizes[k + m]
-        codes = (Code(f"rm({size},{self.variables},{degree})")
-                 for degree in range(self.variables * (size - 1)))
+        codes = (
+            Code(f"rm({size},{self.variables},{degree})")
+            for degree in range(self.variables * (size - 1))
+        )
         shapes = []
         for code in codes:
             if code.k == k:
                 self._prepare_swift()
                 return code
             shapes.append(f"{code.k}+{code.m}")
-        raise ValueError(f"with {self.variables} variables, the shapes of {k + m} fragments are "
-                         + ", ".join(shapes))
+        raise ValueError(
+            f"with {self.variables} variables, the shapes of {k + m} fragments are "
+            + ", ".join(shapes)
+        )
 
     @staticmethod
     def _prepare_swift() -> None:
         if "swift.common.storage_policy" in sys.modules:
             from .swift import _non_mds
+
             _non_mds.attach()
 
 

@@ -60,8 +60,18 @@ class Unsupported(Error):
 
 # By the values of enum rmec_status.
 _CLASSES = {
-    1: InvalidArgument, 2: OutOfMemory, 4: BadSpec, 5: BadQuery, 6: BadFragment, 7: BadChecksum,
-    8: BadTrace, 9: WrongCode, 10: Inconsistent, 11: Unrecoverable, 12: NoScheme, 13: Unsupported,
+    1: InvalidArgument,
+    2: OutOfMemory,
+    4: BadSpec,
+    5: BadQuery,
+    6: BadFragment,
+    7: BadChecksum,
+    8: BadTrace,
+    9: WrongCode,
+    10: Inconsistent,
+    11: Unrecoverable,
+    12: NoScheme,
+    13: Unsupported,
 }
 
 

@@ -5,8 +5,10 @@ import pytest
 from cluster import Cluster, Policy
 
 POLICIES = (
-    Policy("ours", "rm_trace", 10, 4), Policy("small", "rm_trace", 4, 2),
-    Policy("plane", "rm_trace_2d", 10, 6), Policy("words", "liberasurecode_rs_vand", 4, 2),
+    Policy("ours", "rm_trace", 10, 4),
+    Policy("small", "rm_trace", 4, 2),
+    Policy("plane", "rm_trace_2d", 10, 6),
+    Policy("words", "liberasurecode_rs_vand", 4, 2),
     Policy("unknown", "flat_xor_hd_3", 5, 5),
 )
 

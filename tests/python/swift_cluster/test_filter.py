@@ -17,8 +17,12 @@ def stored(cluster):
     [path] = cluster.archive_paths(1, "ours")
 
     def ask(headers, method="GET", name="object"):
-        return cluster.ask(cluster.relays[1].port, method, f"/d1/{path.parents[2].name}/a/ours/{name}",
-                           headers={"X-Backend-Storage-Policy-Index": "1", **headers})
+        return cluster.ask(
+            cluster.relays[1].port,
+            method,
+            f"/d1/{path.parents[2].name}/a/ours/{name}",
+            headers={"X-Backend-Storage-Policy-Index": "1", **headers},
+        )
 
     return body, path, ask
 
@@ -26,7 +30,10 @@ def stored(cluster):
 def test_a_query_gets_the_trace_of_each_segment(stored):
     _, path, ask = stored
     archive = path.read_bytes()
-    traces = [rmec.trace(archive[at:at + FRAGMENT_SIZE], QUERY) for at in range(0, len(archive), FRAGMENT_SIZE)]
+    traces = [
+        rmec.trace(archive[at : at + FRAGMENT_SIZE], QUERY)
+        for at in range(0, len(archive), FRAGMENT_SIZE)
+    ]
     response, content = ask({HEADER: QUERY.hex()})
     assert content == b"".join(traces) and response.getheader(HEADER) == QUERY.hex()
     assert ask({HEADER: QUERY.hex(), "Range": f"bytes={FRAGMENT_SIZE}-"})[1] == b"".join(traces[1:])
@@ -46,10 +53,24 @@ def test_other_requests_pass_untouched(cluster, stored):
 
 def test_a_malformed_or_oversized_query_gets_a_400(stored):
     _, path, ask = stored
-    for query in ("", "zz", "01b", "01b604", "01b6040110", "ff" + QUERY.hex()[2:], QUERY.hex() + "00", "01" * 2000):
+    for query in (
+        "",
+        "zz",
+        "01b",
+        "01b604",
+        "01b6040110",
+        "ff" + QUERY.hex()[2:],
+        QUERY.hex() + "00",
+        "01" * 2000,
+    ):
         assert ask({HEADER: query})[0].status == 400
-    for more in ({"Range": "bytes=5-"}, {"Range": "bytes=0-9,20-29"}, {"X-Backend-Storage-Policy-Index": "0"},
-                 {"X-Backend-Storage-Policy-Index": "x"}, {"X-Backend-Storage-Policy-Index": "99"}):
+    for more in (
+        {"Range": "bytes=5-"},
+        {"Range": "bytes=0-9,20-29"},
+        {"X-Backend-Storage-Policy-Index": "0"},
+        {"X-Backend-Storage-Policy-Index": "x"},
+        {"X-Backend-Storage-Policy-Index": "99"},
+    ):
         assert ask({HEADER: QUERY.hex(), **more})[0].status == 400
     assert ask({HEADER: QUERY.hex(), "X-Timestamp": "9999999999"}, "DELETE")[0].status == 400
     assert ask({HEADER: rmec.Code("4+2").plan([0]).queries[1].hex()})[0].status == 422

@@ -17,7 +17,7 @@ def assert_readable(cluster, path, body):
     for first, last in ((0, 0), (len(body) // 3, len(body) // 2), (len(body) - 1, len(body) - 1)):
         if body:
             answer = cluster.request("GET", path, headers={"Range": f"bytes={first}-{last}"})
-            assert answer == (206, body[first:last + 1])
+            assert answer == (206, body[first : last + 1])
 
 
 def take_down(cluster, disks):

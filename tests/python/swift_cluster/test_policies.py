@@ -19,6 +19,7 @@ from support import MIB, noise, python, run
 
 def test_a_cluster_that_stock_swift_filled_is_repaired_and_stays_stock():
     with Cluster([Policy("old", "isa_l_rs_cauchy", 10, 4)], rmec_installed=False) as cluster:
+
         def set_filters(present):
             for disk in range(14):
                 cluster.set_filter(disk, present)
@@ -40,8 +41,13 @@ def test_a_cluster_that_stock_swift_filled_is_repaired_and_stays_stock():
 def test_a_backend_that_encodes_with_another_matrix_is_not_trusted():
     policy = ECStoragePolicy(1, "p", ec_type="liberasurecode_rs_vand", ec_ndata=6, ec_nparity=3)
     assert checked_code(policy).spec == "liberasurecode_rs_vand:6+3"
-    real, other = policy.pyeclib_driver.encode, ECDriver(ec_type="jerasure_rs_vand", k=6, m=3).encode
-    policy.pyeclib_driver.encode = lambda data: [a[:80] + b[80:] for a, b in zip(real(data), other(data))]
+    real, other = (
+        policy.pyeclib_driver.encode,
+        ECDriver(ec_type="jerasure_rs_vand", k=6, m=3).encode,
+    )
+    policy.pyeclib_driver.encode = lambda data: [
+        a[:80] + b[80:] for a, b in zip(real(data), other(data))
+    ]
     with pytest.raises(UnknownPolicy, match="does not encode as"):
         checked_code(policy)
 
@@ -65,7 +71,9 @@ print(ECGetResponseBucket.add_response.__module__, ObjectReconstructor.reconstru
 """
 
 
-@pytest.mark.parametrize("first", ["swift.common.storage_policy", "swift.obj.reconstructor", "swift.proxy.server"])
+@pytest.mark.parametrize(
+    "first", ["swift.common.storage_policy", "swift.obj.reconstructor", "swift.proxy.server"]
+)
 def test_swift_is_hooked_only_for_several_variables_whatever_it_imports_first(tmp_path, first):
     for ec_type, hooks in (("rm_trace", 0), ("rm_trace_2d", 2)):
         write_swift_conf(tmp_path, [Policy("p", ec_type, 10, 6)])
@@ -80,4 +88,7 @@ def test_a_policy_refuses_to_load_where_a_hook_cannot_attach(tmp_path):
     write_swift_conf(tmp_path, [Policy("p", "rm_trace", 10, 6)])
     python(LOAD, tmp_path, env=environment)
     write_swift_conf(tmp_path, [Policy("p", "rm_trace_2d", 10, 6)])
-    assert "need to hook" in run(sys.executable, "-c", LOAD, tmp_path, status=1, env=environment).stderr
+    assert (
+        "need to hook"
+        in run(sys.executable, "-c", LOAD, tmp_path, status=1, env=environment).stderr
+    )

@@ -50,10 +50,14 @@ def test_a_large_object_takes_at_most_6_4_archives_and_the_bytes_are_reported(cl
     assert stock.total >= 10 * size and ours.total <= 6.4 * size and ours.sent[4] == 0
 
     totals = json.loads((cluster.root / "object.recon").read_text())["rmec"]["all"]
-    assert totals["trace_rebuilds"] == 1 and 0.99 * ours.total < totals["bytes_fetched"] <= ours.total
+    assert (
+        totals["trace_rebuilds"] == 1 and 0.99 * ours.total < totals["bytes_fetched"] <= ours.total
+    )
     assert totals["bytes_saved"] == 10 * size - totals["bytes_fetched"]
     assert f"{totals['bytes_saved']} bytes saved" in ours.log
-    assert f"object-reconstructor.rmec.bytes_saved:{totals['bytes_saved']}|c" in drain(cluster.statsd)
+    assert f"object-reconstructor.rmec.bytes_saved:{totals['bytes_saved']}|c" in drain(
+        cluster.statsd
+    )
 
 
 def drain(sink):
@@ -72,10 +76,20 @@ def test_no_size_costs_more_than_stock(cluster, size):
     assert f"{int(size > 327000)} rebuilt from traces" in ours.log
 
 
-@pytest.mark.parametrize("fault", [
-    Fault(down=True), Fault(silent=True), Fault(cut_after=0), Fault(cut_after=70000),
-    Fault(stall_after=70000), Fault(flip_at=70000),
-], ids=lambda fault: "-".join(f"{key}={value}" for key, value in vars(fault).items() if value not in (None, False)))
+@pytest.mark.parametrize(
+    "fault",
+    [
+        Fault(down=True),
+        Fault(silent=True),
+        Fault(cut_after=0),
+        Fault(cut_after=70000),
+        Fault(stall_after=70000),
+        Fault(flip_at=70000),
+    ],
+    ids=lambda fault: "-".join(
+        f"{key}={value}" for key, value in vars(fault).items() if value not in (None, False)
+    ),
+)
 def test_a_failing_helper_is_named_and_left_out(cluster, fault):
     before = fill(cluster)
     cluster.relays[8].fault = fault

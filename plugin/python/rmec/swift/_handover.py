@@ -18,11 +18,21 @@ def _quarantine_if_solitary(daemon: Any, job: dict[str, Any], target: Node, disk
     errors: Any = defaultdict(list)
     daemon._make_fragment_requests(job, target, diskfile, buckets, errors)
     if daemon._is_quarantine_candidate(job["policy"], buckets, errors, diskfile):
-        raise diskfile._quarantine(diskfile._data_file, f"Solitary fragment #{diskfile._frag_index}")
+        raise diskfile._quarantine(
+            diskfile._data_file, f"Solitary fragment #{diskfile._frag_index}"
+        )
 
 
-def reconstruct(daemon: Any, planner: Planner, code: rmec.Code, job: dict[str, Any], target: Node,
-                diskfile: Any, use_traces: bool, done: Callable[[Rebuild, bool], None]) -> Any:
+def reconstruct(
+    daemon: Any,
+    planner: Planner,
+    code: rmec.Code,
+    job: dict[str, Any],
+    target: Node,
+    diskfile: Any,
+    use_traces: bool,
+    done: Callable[[Rebuild, bool], None],
+) -> Any:
     """Returns, or raises, as ObjectReconstructor.reconstruct_fa does."""
     if hasattr(diskfile, "validate_metadata") and not diskfile.validate_metadata():
         raise diskfile._quarantine(diskfile._data_file, f"Invalid fragment #{diskfile._frag_index}")
@@ -38,4 +48,5 @@ def reconstruct(daemon: Any, planner: Planner, code: rmec.Code, job: dict[str, A
             _quarantine_if_solitary(daemon, job, target, diskfile)
         raise
     return stock.RebuildingECDiskFileStream(
-        diskfile.get_datafile_metadata(), target["backend_index"], fragments)
+        diskfile.get_datafile_metadata(), target["backend_index"], fragments
+    )

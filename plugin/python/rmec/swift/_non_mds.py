@@ -47,9 +47,11 @@ def _code_of(policy: Any) -> rmec.Code | None:
 
 def _wrap(owner: Any, name: str) -> Callable[[Callable[..., Any]], None]:
     """Replaces a method by a function that gets the original as its first argument."""
+
     def install(function: Callable[..., Any]) -> None:
         original = getattr(owner, name)
         setattr(owner, name, lambda *args, **kwargs: function(original, *args, **kwargs))
+
     return install
 
 
@@ -98,8 +100,17 @@ def _hang_up(proxy: Any, source: Any, node: Any) -> Any:
 
 def _hook_proxy(proxy: Any) -> None:
     @_wrap(proxy.ECFragGetter, "__init__")
-    def init(original: Any, getter: Any, app: Any, req: Any, node_iter: Any, partition: Any,
-             policy: Any, *args: Any, **kwargs: Any) -> None:
+    def init(
+        original: Any,
+        getter: Any,
+        app: Any,
+        req: Any,
+        node_iter: Any,
+        partition: Any,
+        policy: Any,
+        *args: Any,
+        **kwargs: Any,
+    ) -> None:
         nodes = _Nodes(node_iter) if _code_of(policy) else node_iter
         original(getter, app, req, nodes, partition, policy, *args, **kwargs)
 
@@ -109,12 +120,17 @@ def _hook_proxy(proxy: Any) -> None:
         headers = getter.last_headers
         etag = "X-Object-Sysmeta-Ec-Etag"
         # Errors, and what Swift is about to refuse, are Swift's own business.
-        if (code and getter.last_status in (200, 206) and "X-Object-Sysmeta-Ec-Frag-Index" in headers
-                and (not bucket.gets or bucket.headers[etag] == headers[etag])):
+        if (
+            code
+            and getter.last_status in (200, 206)
+            and "X-Object-Sysmeta-Ec-Frag-Index" in headers
+            and (not bucket.gets or bucket.headers[etag] == headers[etag])
+        ):
             selection = vars(bucket).setdefault("rmec_selection", _Selection(code))
             if not selection.admit(getter):
                 selection.spare_nodes.append(
-                    _hang_up(proxy, getter.source, getattr(getter, "node", None)))
+                    _hang_up(proxy, getter.source, getattr(getter, "node", None))
+                )
                 for index in selection.redundant:
                     bucket.alt_nodes.pop(index, None)
                 return
@@ -126,8 +142,10 @@ def _hook_proxy(proxy: Any) -> None:
             frag_indexes = [i for i in frag_indexes if i not in bucket.rmec_selection.redundant]
         original(bucket, node, frag_indexes)
 
-    @_wrap(proxy.ECFragGetter,
-           next(name for name in _FAILOVER_NAMES if hasattr(proxy.ECFragGetter, name)))
+    @_wrap(
+        proxy.ECFragGetter,
+        next(name for name in _FAILOVER_NAMES if hasattr(proxy.ECFragGetter, name)),
+    )
     def fail_over(original: Any, getter: Any) -> Any:
         selection = getattr(getter, "rmec_selection", None)
         if selection is None:
@@ -152,6 +170,7 @@ def _hook_reconstructor(stock: Any) -> None:
         # These import Swift's reconstructor, which is still loading when the hook goes in.
         from ._handover import reconstruct
         from ._planning import Planner
+
         if not hasattr(daemon, "rmec_planner"):
             daemon.rmec_planner = Planner(daemon.conf)
         return reconstruct(daemon, daemon.rmec_planner, code, job, node, df, False, lambda *_: None)
@@ -171,8 +190,13 @@ def _methods_in_source(name: str) -> set[tuple[str, str]]:
             tree = ast.parse(source.read())
     except (OSError, SyntaxError):
         return set()
-    return {(owner.name, method.name) for owner in tree.body if isinstance(owner, ast.ClassDef)
-            for method in owner.body if isinstance(method, ast.FunctionDef)}
+    return {
+        (owner.name, method.name)
+        for owner in tree.body
+        if isinstance(owner, ast.ClassDef)
+        for method in owner.body
+        if isinstance(method, ast.FunctionDef)
+    }
 
 
 def attach() -> None:
@@ -184,16 +208,23 @@ def attach() -> None:
         loaded = module is not None and not getattr(module.__spec__, "_initializing", False)
         methods = set() if loaded else _methods_in_source(name)
         for owner, names in needs:
-            if not any(hasattr(getattr(module, owner, None), method) if loaded
-                       else (owner, method) in methods for method in names):
+            if not any(
+                hasattr(getattr(module, owner, None), method)
+                if loaded
+                else (owner, method) in methods
+                for method in names
+            ):
                 raise ECBackendNotSupported(
-                    f"this Swift has no {name}.{owner}.{names[0]}, which codes in several variables "
-                    "need to hook; upgrade rmec, or use ec_type rm_trace")
+                    f"this Swift has no {name}.{owner}.{names[0]}, which codes in several "
+                    "variables need to hook; upgrade rmec, or use ec_type rm_trace"
+                )
         if loaded:
             _hook(module)
         elif module is not None and name not in _rmec_hook.watched:
-            raise ECBackendNotSupported(f"{name} began to load before rmec's hook was in place; "
-                                        "install rmec.pth, or call rmec.register() first")
+            raise ECBackendNotSupported(
+                f"{name} began to load before rmec's hook was in place; "
+                "install rmec.pth, or call rmec.register() first"
+            )
         else:
             _rmec_hook.install()
             _rmec_hook.after_import[name] = _hook

@@ -66,12 +66,21 @@ class Planner:
         return min(cost * _SLOW_COST, _rmec.MAX_COST) if self.is_slow(node) else cost
 
     @staticmethod
-    def _make_plan(code: rmec.Code, lost: int, costs: tuple[tuple[int, int], ...],
-                   scheme: Literal["best", "whole"]) -> rmec.Plan | None:
+    def _make_plan(
+        code: rmec.Code,
+        lost: int,
+        costs: tuple[tuple[int, int], ...],
+        scheme: Literal["best", "whole"],
+    ) -> rmec.Plan | None:
         def search() -> rmec.Plan | None:
             try:
-                return code.plan([lost], set(range(code.n)) - dict(costs).keys(), scheme=scheme,
-                                 costs=dict(costs), witnesses=True)
+                return code.plan(
+                    [lost],
+                    set(range(code.n)) - dict(costs).keys(),
+                    scheme=scheme,
+                    costs=dict(costs),
+                    witnesses=True,
+                )
             except rmec.Unrecoverable:
                 return None
 
@@ -86,14 +95,17 @@ class Planner:
         """
         costs = tuple(sorted((index, helper.cost) for index, helper in helpers.items()))
         whole = self._plan(code, lost, costs, "whole")
-        tracing = tuple(pair for pair in costs
-                        if helpers[pair[0]].has_filter or helpers[pair[0]].is_local)
+        tracing = tuple(
+            pair for pair in costs if helpers[pair[0]].has_filter or helpers[pair[0]].is_local
+        )
         best = self._plan(code, lost, tracing, "best") if whole and len(tracing) > 1 else None
         if not whole or not best or not best.verifies:
             return whole
 
         def price(plan: rmec.Plan) -> int:
-            return sum(helpers[index].cost * (bits if helpers[index].has_filter else code.planes)
-                       for index, bits in plan.bits.items())
+            return sum(
+                helpers[index].cost * (bits if helpers[index].has_filter else code.planes)
+                for index, bits in plan.bits.items()
+            )
 
         return min(whole, best, key=price)

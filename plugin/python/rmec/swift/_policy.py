@@ -6,7 +6,6 @@ from pyeclib.ec_iface import ECDriverError
 from pyeclib_c import get_liberasurecode_version
 
 import rmec
-from rmec import _rmec
 from rmec.driver import Driver
 
 # Enough random symbols that a wrong matrix entry cannot go unseen.
@@ -25,7 +24,7 @@ def own_code(policy: Any) -> rmec.Code | None:
 
 def as_stock_writes_it(policy: Any, fragment: bytes) -> bytes:
     """Gives another backend's fragment the header that the installed liberasurecode would."""
-    return fragment if own_code(policy) else _rmec.restamp(fragment, get_liberasurecode_version())
+    return fragment if own_code(policy) else rmec.restamp(fragment, get_liberasurecode_version())
 
 
 def _compare_with_backend(policy: Any, code: rmec.Code) -> None:
@@ -51,5 +50,6 @@ def checked_code(policy: Any) -> rmec.Code:
         _compare_with_backend(policy, code)
     except (rmec.Error, ECDriverError) as error:
         raise UnknownPolicy(
-            f"the installed backend does not encode as {code.spec} should: {error}") from error
+            f"the installed backend does not encode as {code.spec} should: {error}"
+        ) from error
     return code

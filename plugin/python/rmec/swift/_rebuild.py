@@ -10,7 +10,15 @@ from ._planning import Helper, Planner
 from ._policy import as_stock_writes_it
 from ._roster import Roster
 from ._streams import (
-    Archive, FilterMissing, HelperFailed, Node, Stream, ask, describe, local_stream, remote_stream,
+    Archive,
+    FilterMissing,
+    HelperFailed,
+    Node,
+    Stream,
+    ask,
+    describe,
+    local_stream,
+    remote_stream,
 )
 
 Result = TypeVar("Result")
@@ -32,8 +40,15 @@ class Rebuild:
     """No segment leaves unless its signatures held or, where there is no redundancy for that, the
     last one waits until every source has matched its MD5."""
 
-    def __init__(self, daemon: Any, planner: Planner, code: rmec.Code, job: dict[str, Any],
-                 target: Node, diskfile: Any) -> None:
+    def __init__(
+        self,
+        daemon: Any,
+        planner: Planner,
+        code: rmec.Code,
+        job: dict[str, Any],
+        target: Node,
+        diskfile: Any,
+    ) -> None:
         self.archive = Archive(daemon, job, diskfile)
         self.roster = Roster(self.archive, planner, job["local_dev"], target)
         self.used_traces = False
@@ -47,9 +62,11 @@ class Rebuild:
         self._helpers: dict[int, Helper] = {}
         self._sent_unverified = False
 
-    def _for_each(self, helpers: Iterable[Helper],
-                  action: Callable[[Helper], Result]) -> list[Result]:
+    def _for_each(
+        self, helpers: Iterable[Helper], action: Callable[[Helper], Result]
+    ) -> list[Result]:
         """Runs the action for all at once. Drops those that fail, and then raises _Replan."""
+
         def attempt(helper: Helper) -> Result | HelperFailed | _Replan:
             try:
                 return action(helper)
@@ -92,26 +109,28 @@ class Rebuild:
         plan = self._planner.choose(self._code, self._lost, available)
         if plan is None:
             raise TooFewHelpers(f"fragments {sorted(available)} are too few")
+        verifies = plan.verifies
         self._helpers = {index: available[index] for index in plan.queries}
-        queries = {
-            helper: plan.queries[index]
-            if helper.has_filter and plan.verifies and plan.bits[index] < self._code.planes else None
-            for index, helper in self._helpers.items() if not helper.is_local}
+        # None stands for the whole archive, which we then trace ourselves.
+        queries: dict[Helper, bytes | None] = {}
+        for index, helper in self._helpers.items():
+            if not helper.is_local:
+                pays = helper.has_filter and verifies and plan.bits[index] < self._code.planes
+                queries[helper] = plan.queries[index] if pays else None
+                self.used_traces |= pays and plan.bits[index] > 0
 
         for helper, stream in list(self._streams.items()):
             fits = helper in queries and stream.query == queries[helper]
-            if not fits or not (plan.verifies or stream.audited):
+            if not fits or not (verifies or stream.audited):
                 self._streams.pop(helper).close()
 
         def connect(helper: Helper) -> None:
-            stream = self._open(helper, queries[helper], segment if plan.verifies else 0)
+            stream = self._open(helper, queries[helper], segment if verifies else 0)
             self._streams[helper] = stream
-            if not (plan.verifies or stream.audited):
+            if not (verifies or stream.audited):
                 raise HelperFailed("it sent no ETag, and nothing else can vouch for its archive")
 
         self._for_each((helper for helper in queries if helper not in self._streams), connect)
-        self.used_traces |= any(plan.bits[helper.index] and query
-                                for helper, query in queries.items())
         return plan
 
     def _fetch_trace(self, helper: Helper, query: bytes, segment: int) -> bytes:
@@ -133,8 +152,9 @@ class Rebuild:
         """The plan's helpers disagree, and are too few to tell who is wrong. Brings in the other
         helpers, and then each archive's own MD5."""
         everyone = self.roster.by_index()
-        fragments = self._for_each(everyone.values(),
-                                   lambda helper: self._read_whole(helper, segment, segment))
+        fragments = self._for_each(
+            everyone.values(), lambda helper: self._read_whole(helper, segment, segment)
+        )
         try:
             self._code.verify(fragments)
         except rmec.Error as error:
@@ -142,18 +162,22 @@ class Rebuild:
                 return error.bad
         last = self.archive.segments - 1
         self._for_each(everyone.values(), lambda helper: self._read_whole(helper, 0, last))
-        raise RebuildFailed(f"the fragments disagree in segment {segment}, and none is provably bad")
+        raise RebuildFailed(
+            f"the fragments disagree in segment {segment}, and none is provably bad"
+        )
 
     def _try_segment(self, plan: rmec.Plan, segment: int) -> bytes:
         traces = self._for_each(
             self._helpers.values(),
-            lambda helper: self._fetch_trace(helper, plan.queries[helper.index], segment))
+            lambda helper: self._fetch_trace(helper, plan.queries[helper.index], segment),
+        )
         try:
             [fragment] = plan.rebuild(traces)
         except rmec.Error as error:
             helpers = self.roster.by_index()
-            culprits = [index for index in error.bad or self._find_culprits(segment)
-                        if index in helpers]
+            culprits = [
+                index for index in error.bad or self._find_culprits(segment) if index in helpers
+            ]
             if not culprits:
                 raise RebuildFailed(str(error)) from error
             for index in culprits:
@@ -173,8 +197,10 @@ class Rebuild:
             except _Replan:
                 self._plan = None
                 if self._sent_unverified:
-                    raise RebuildFailed("a helper failed before its MD5 could vouch for the "
-                                        "segments already sent") from None
+                    raise RebuildFailed(
+                        "a helper failed before its MD5 could vouch for the "
+                        "segments already sent"
+                    ) from None
 
     def _probe(self) -> None:
         plan = self._planner.choose(self._code, self._lost, self.roster.by_index())
@@ -196,8 +222,10 @@ class Rebuild:
             done(succeeded)
 
     def _explain(self, error: Exception) -> str:
-        return (f"rmec: cannot rebuild {self.archive.path} policy#{int(self.archive.policy)} "
-                f"frag#{self._lost} for {describe(self._target)}: {error}")
+        return (
+            f"rmec: cannot rebuild {self.archive.path} policy#{int(self.archive.policy)} "
+            f"frag#{self._lost} for {describe(self._target)}: {error}"
+        )
 
     def start(self, use_traces: bool, done: Callable[[bool], None]) -> Iterator[bytes]:
         """The archive's fragments. Calls `done` with whether it got to the end.

@@ -6,7 +6,14 @@ from eventlet import queue, spawn_n
 
 from ._planning import Helper, Planner
 from ._streams import (
-    Archive, FilterMissing, HelperFailed, HelperLacksObject, HelperSlow, Node, ask, describe,
+    Archive,
+    FilterMissing,
+    HelperFailed,
+    HelperLacksObject,
+    HelperSlow,
+    Node,
+    ask,
+    describe,
 )
 
 # How long a probe waits for the last helper, in seconds.
@@ -32,8 +39,11 @@ class Roster:
         """The cheapest helper for each fragment."""
         dearest_first = sorted(self._helpers, key=lambda helper: (-helper.cost, helper.has_filter))
         count = self._archive.policy.ec_n_unique_fragments
-        return {helper.index: helper for helper in dearest_first
-                if helper.index != self._lost and 0 <= helper.index < count}
+        return {
+            helper.index: helper
+            for helper in dearest_first
+            if helper.index != self._lost and 0 <= helper.index < count
+        }
 
     def drop(self, helper: Helper, reason: Exception) -> None:
         self._helpers.remove(helper)
@@ -43,8 +53,13 @@ class Roster:
         routine = isinstance(reason, HelperLacksObject) and not helper.has_answered
         self.failures += not routine
         (logger.debug if routine else logger.warning)(
-            "rmec: leaving out %s (fragment %d) for %s policy#%d: %s", describe(helper.node),
-            helper.index, self._archive.path, int(self._archive.policy), reason)
+            "rmec: leaving out %s (fragment %d) for %s policy#%d: %s",
+            describe(helper.node),
+            helper.index,
+            self._archive.path,
+            int(self._archive.policy),
+            reason,
+        )
 
     def _probe_one(self, helper: Helper, query: bytes, results: Any) -> None:
         try:
@@ -71,7 +86,8 @@ class Roster:
             worth_waiting = not all(self._planner.is_slow(helper.node) for helper in pending)
             try:
                 helper, answer = results.get(
-                    timeout=max(deadline - time.monotonic(), 0) if worth_waiting else 0)
+                    timeout=max(deadline - time.monotonic(), 0) if worth_waiting else 0
+                )
             except queue.Empty:
                 break
             pending.remove(helper)
@@ -83,6 +99,7 @@ class Roster:
         for helper in pending:
             if not self._planner.is_slow(helper.node):
                 self._archive.daemon.logger.warning(
-                    "rmec: %s is slow, and is avoided for a while", describe(helper.node))
+                    "rmec: %s is slow, and is avoided for a while", describe(helper.node)
+                )
                 self._planner.mark_slow(helper.node)
                 helper.cost = self._planner.cost(helper.node, self._local)

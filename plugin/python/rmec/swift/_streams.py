@@ -71,7 +71,9 @@ class Answer:
 
 def _read_head(archive: Archive, response: Any, offset: int) -> tuple[int, HeaderKeyDict]:
     if response.status in (404, 507):
-        raise HelperLacksObject(f"it has no such archive, or has quarantined it ({response.status})")
+        raise HelperLacksObject(
+            f"it has no such archive, or has quarantined it ({response.status})"
+        )
     if response.status == 400:
         raise FilterMissing("its filter does not understand the query")
     if response.status != (206 if offset else 200):
@@ -80,8 +82,14 @@ def _read_head(archive: Archive, response: Any, offset: int) -> tuple[int, Heade
     timestamp = Timestamp(headers["X-Backend-Data-Timestamp"] or headers["X-Backend-Timestamp"])
     if timestamp != archive.timestamp or headers["X-Object-Sysmeta-Ec-Etag"] != archive.object_etag:
         raise HelperFailed(f"it has another version of the object, from {timestamp.internal}")
-    if response.length and QUERY_HEADER not in headers and response.length != archive.length - offset:
-        raise HelperFailed(f"its archive has {offset + response.length} bytes, not {archive.length}")
+    if (
+        response.length
+        and QUERY_HEADER not in headers
+        and response.length != archive.length - offset
+    ):
+        raise HelperFailed(
+            f"its archive has {offset + response.length} bytes, not {archive.length}"
+        )
     return int(headers["X-Object-Sysmeta-Ec-Frag-Index"]), headers
 
 
@@ -94,7 +102,8 @@ def ask(archive: Archive, node: Node, method: str, query: bytes | None, segment:
         "X-Backend-Storage-Policy-Index": int(archive.policy),
         "X-Backend-Replication": "True",
         "X-Backend-Fragment-Preferences": json.dumps(
-            [{"timestamp": archive.timestamp.internal, "exclude": []}]),
+            [{"timestamp": archive.timestamp.internal, "exclude": []}]
+        ),
     }
     if query:
         headers[QUERY_HEADER] = query.hex()
@@ -108,9 +117,17 @@ def ask(archive: Archive, node: Node, method: str, query: bytes | None, segment:
 
     try:
         with Timeout(daemon.conn_timeout, HelperSlow("it did not accept a connection in time")):
-            opened.append(http_connect(node["replication_ip"], node["replication_port"],
-                                       node["device"], archive.partition, method, archive.path,
-                                       headers=headers))
+            opened.append(
+                http_connect(
+                    node["replication_ip"],
+                    node["replication_port"],
+                    node["device"],
+                    archive.partition,
+                    method,
+                    archive.path,
+                    headers=headers,
+                )
+            )
         with Timeout(daemon.node_timeout, HelperSlow("it did not answer in time")):
             response = opened[0].getresponse()
         opened.append(response)
@@ -132,8 +149,15 @@ class Stream:
     against the archive's MD5 before the last one is given out.
     """
 
-    def __init__(self, archive: Archive, pieces: Iterator[bytes], close: Callable[[], None],
-                 query: bytes | None, position: int, etag: str | None) -> None:
+    def __init__(
+        self,
+        archive: Archive,
+        pieces: Iterator[bytes],
+        close: Callable[[], None],
+        query: bytes | None,
+        position: int,
+        etag: str | None,
+    ) -> None:
         self.query = query
         self.close = close
         self.audited = query is None and position == 0 and etag is not None
@@ -188,5 +212,11 @@ def remote_stream(archive: Archive, answer: Answer, query: bytes | None, start: 
 
 def local_stream(archive: Archive, diskfile: Any) -> Stream:
     reader = diskfile.reader()
-    return Stream(archive, regroup(reader, archive.policy.fragment_size), reader.close, None, 0,
-                  archive.local_etag)
+    return Stream(
+        archive,
+        regroup(reader, archive.policy.fragment_size),
+        reader.close,
+        None,
+        0,
+        archive.local_etag,
+    )

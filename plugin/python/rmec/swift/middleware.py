@@ -106,8 +106,12 @@ class TraceFilter:
         try:
             if request.method == "GET":
                 length = int(swob.HeaderKeyDict(headers)["Content-Length"])
-                headers = [header for header in headers if header[0].lower() not in _ARCHIVE_HEADERS]
-                headers.append(("Content-Length", str(_traces_length(length, fragment_size, query))))
+                headers = [
+                    header for header in headers if header[0].lower() not in _ARCHIVE_HEADERS
+                ]
+                headers.append(
+                    ("Content-Length", str(_traces_length(length, fragment_size, query)))
+                )
                 traces.advance()
         except rmec.Error as error:
             traces.close()
@@ -118,8 +122,12 @@ class TraceFilter:
         return traces
 
 
-def _refuse(response: Callable[..., App], error: Exception, environ: Environ,
-            start_response: Callable[..., Any]) -> Iterable[bytes]:
+def _refuse(
+    response: Callable[..., App],
+    error: Exception,
+    environ: Environ,
+    start_response: Callable[..., Any],
+) -> Iterable[bytes]:
     answer = response(body=f"{error}\n".encode(), content_type="text/plain")
     return answer(environ, start_response)
 

@@ -15,8 +15,14 @@ from ._planning import BadSetting, Planner
 from ._policy import UnknownPolicy, checked_code
 from ._rebuild import Rebuild
 
-_COUNTERS = ("trace_rebuilds", "whole_rebuilds", "failed_rebuilds", "bad_helpers", "bytes_fetched",
-             "bytes_saved")
+_COUNTERS = (
+    "trace_rebuilds",
+    "whole_rebuilds",
+    "failed_rebuilds",
+    "bad_helpers",
+    "bytes_fetched",
+    "bytes_saved",
+)
 
 
 class TraceReconstructor(ObjectReconstructor):  # type: ignore[misc]
@@ -35,16 +41,21 @@ class TraceReconstructor(ObjectReconstructor):  # type: ignore[misc]
                 self._codes[int(policy)] = checked_code(policy)
             except UnknownPolicy as reason:
                 self._codes[int(policy)] = None
-                self.logger.warning("rmec: policy %s is rebuilt the stock way: %s", policy.name, reason)
+                self.logger.warning(
+                    "rmec: policy %s is rebuilt the stock way: %s", policy.name, reason
+                )
         return self._codes[int(policy)]
 
     def _count(self, rebuild: Rebuild, succeeded: bool) -> None:
         archive = rebuild.archive
         kind = "failed" if not succeeded else "trace" if rebuild.used_traces else "whole"
         stock_bytes = archive.policy.ec_ndata * archive.length if succeeded else 0
-        counts = {f"{kind}_rebuilds": 1, "bad_helpers": rebuild.roster.failures,
-                  "bytes_fetched": archive.bytes_fetched,
-                  "bytes_saved": stock_bytes - archive.bytes_fetched}
+        counts = {
+            f"{kind}_rebuilds": 1,
+            "bad_helpers": rebuild.roster.failures,
+            "bytes_fetched": archive.bytes_fetched,
+            "bytes_saved": stock_bytes - archive.bytes_fetched,
+        }
         self._totals.update(counts)
         for name, count in counts.items():
             if count:
@@ -65,14 +76,18 @@ class TraceReconstructor(ObjectReconstructor):  # type: ignore[misc]
         self.logger.info(
             "rmec: since start, %(trace_rebuilds)d rebuilt from traces, %(whole_rebuilds)d from "
             "whole fragments, %(failed_rebuilds)d failed; %(bytes_fetched)d bytes fetched, "
-            "%(bytes_saved)d bytes saved; %(bad_helpers)d bad helpers", dict(self._totals))
+            "%(bytes_saved)d bytes saved; %(bad_helpers)d bad helpers",
+            dict(self._totals),
+        )
         dump_recon_cache({"rmec": {self._recon_key: dict(self._totals)}}, self.rcache, self.logger)
 
 
 def main() -> None:
     parser = optparse.OptionParser("%prog CONFIG [options]", version=f"rmec {rmec.__version__}")
     parser.add_option("-d", "--devices", help="with --once: only these devices, comma-separated")
-    parser.add_option("-p", "--partitions", help="with --once: only these partitions, comma-separated")
+    parser.add_option(
+        "-p", "--partitions", help="with --once: only these partitions, comma-separated"
+    )
     conf_file, options = parse_options(parser=parser, once=True)
     try:
         run_daemon(TraceReconstructor, conf_file, section_name="object-reconstructor", **options)
