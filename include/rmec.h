@@ -92,7 +92,8 @@ struct rmec_report {
     /* The sources that were found at fault, on success too. It is empty where the code shows that
      * something is wrong but not where. */
     struct rmec_set bad;
-    /* On success: every source of the result was checked against the stripe's redundancy. */
+    /* On success: every source of the result was checked, against the stripe's redundancy or, for
+     * whole fragments, against its tag. */
     bool verified;
     uint64_t reserved[4];
     /* On failure: the cause, as a sentence for people. */
@@ -184,8 +185,9 @@ RMEC_API enum rmec_status rmec_encode(const struct rmec_code *code, const void *
 enum rmec_flag {
     /* Fail on a malformed or foreign fragment. */
     RMEC_STRICT_HEADERS = 1,
-    /* When no wanted fragment is missing, copy without a look at the spare ones. */
-    RMEC_SKIP_SPARES = 2
+    /* Check no more than is cheap: not against the tag when no fragment is spare, nor against the
+     * spare ones when no wanted fragment is missing. */
+    RMEC_QUICK = 2
 };
 
 RMEC_API enum rmec_status rmec_decode(const struct rmec_code *code,
@@ -211,7 +213,7 @@ struct rmec_info {
     size_t size;      /* of the whole fragment or trace */
     size_t data_size; /* of the segment */
     unsigned index;
-    uint32_t tag;     /* drawn from the data, the same across a stripe; 0 from other backends */
+    uint32_t tag;     /* a digest of the segment's data; 0 from other backends */
     uint32_t segment; /* these three as in struct rmec_encoding */
     bool more;
     bool crc32;

@@ -20,14 +20,15 @@ libcore_la_SOURCES = $(ALGEBRA_FILES) \
 	%D%/kernels/runner.c %D%/kernels/template.h %D%/kernels/tiles.h %D%/kernels/signature.c \
 	%D%/kernels/signature.h %D%/kernels/sse2.c %D%/formats/checksum.c %D%/formats/checksum.h \
 	%D%/formats/fragment.c %D%/formats/fragment.h %D%/formats/header.c %D%/formats/header.h \
-	%D%/formats/query.c %D%/formats/query.h %D%/formats/trace.c %D%/formats/trace.h \
-	%D%/coding/decode.c %D%/coding/encode.c %D%/coding/encode.h %D%/coding/handle.c \
-	%D%/coding/handle.h %D%/coding/recover.c %D%/coding/recover.h %D%/coding/solver.c \
-	%D%/coding/solver.h %D%/coding/stripe.c %D%/coding/stripe.h %D%/repair/answers.c \
-	%D%/repair/answers.h %D%/repair/contest.c %D%/repair/contest.h %D%/repair/helper.c \
-	%D%/repair/linearized.c %D%/repair/methods.h %D%/repair/paper.c %D%/repair/plan.c \
-	%D%/repair/plan.h %D%/repair/planner.c %D%/repair/question.c %D%/repair/question.h \
-	%D%/repair/rebuild.c %D%/repair/search.c %D%/repair/stored.c %D%/repair/whole.c
+	%D%/formats/query.c %D%/formats/query.h %D%/formats/tag.c %D%/formats/tag.h \
+	%D%/formats/trace.c %D%/formats/trace.h %D%/coding/decode.c %D%/coding/encode.c \
+	%D%/coding/encode.h %D%/coding/handle.c %D%/coding/handle.h %D%/coding/recover.c \
+	%D%/coding/recover.h %D%/coding/solver.c %D%/coding/solver.h %D%/coding/stripe.c \
+	%D%/coding/stripe.h %D%/repair/answers.c %D%/repair/answers.h %D%/repair/contest.c \
+	%D%/repair/contest.h %D%/repair/helper.c %D%/repair/linearized.c %D%/repair/methods.h \
+	%D%/repair/paper.c %D%/repair/plan.c %D%/repair/plan.h %D%/repair/planner.c \
+	%D%/repair/question.c %D%/repair/question.h %D%/repair/rebuild.c %D%/repair/search.c \
+	%D%/repair/stored.c %D%/repair/whole.c
 libcore_la_LIBADD = $(DEFLATE_LIBS) -lz
 
 # current:revision:age. A release that adds a function raises current and age alike, so the soname

@@ -305,7 +305,7 @@ RMEC_API struct ec_backend_common backend_rm_trace = {
     .id = (ec_backend_id_t)RM_TRACE_BACKEND_ID,
     .name = "rm_trace",
     .soname = "liberasurecode_rm_trace.so.1",
-    .soversion = PACKAGE_VERSION,
+    .soversion = "1",
     .ops = &operations,
     .ec_backend_version = (uint32_t)FRAGMENT_FORMAT << 24,
 };

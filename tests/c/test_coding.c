@@ -214,6 +214,28 @@ TEST(one_damaged_source_does_not_fail_a_repair_that_can_succeed)
     rmec_code_destroy(code);
 }
 
+TEST(the_tag_shows_rot_that_the_redundancy_cannot)
+{
+    /* With no fragment spare, and with two spare but the same bit flipped in two others. */
+    struct rmec_code *code = make_code("6+3");
+    for (unsigned pair = 0; pair < 6 * 6; pair++) {
+        struct sample sample = sample_make(code, 30000, 13, false);
+        struct sample damaged = sample_make(code, 30000, 13, false);
+        struct rmec_set rotten = SET(3 + pair / 6, 3 + pair % 6);
+        SET_FOR_EACH (index, &rotten)
+            damaged.fragment[index][999] ^= 1;
+        struct rmec_buffer offer[RMEC_MAX_FRAGMENTS];
+        size_t count =
+            sample_offer(&damaged, set_count(rotten) == 1 ? SET(0, 1, 2) : SET(0), offer);
+        assert_int_equal(try_decode(&sample, offer, count, NULL), RMEC_INCONSISTENT);
+        assert_int_equal(try_reconstruct(&sample, offer, count, SET(0), NULL), RMEC_INCONSISTENT);
+        assert_int_equal(rmec_verify(code, offer, count, NULL), RMEC_INCONSISTENT);
+        sample_free(&sample);
+        sample_free(&damaged);
+    }
+    rmec_code_destroy(code);
+}
+
 TEST(a_fragment_of_another_code_stripe_or_format_is_never_used)
 {
     struct rmec_code *code = make_code("10+4");
@@ -286,6 +308,7 @@ int main(void)
         cmocka_unit_test(lists_may_be_unordered_and_repeat_but_repeats_do_not_count),
         cmocka_unit_test(a_forged_header_is_refused_without_allocating_for_it),
         cmocka_unit_test(one_damaged_source_does_not_fail_a_repair_that_can_succeed),
+        cmocka_unit_test(the_tag_shows_rot_that_the_redundancy_cannot),
         cmocka_unit_test(a_fragment_of_another_code_stripe_or_format_is_never_used),
         cmocka_unit_test(invalid_arguments_are_refused),
     };

@@ -241,7 +241,9 @@ TEST(verify_finds_silent_damage_in_a_whole_stripe)
     sample_offer(&sample, EMPTY, offer);
     assert_ok(rmec_verify(code, offer, 14, &report));
     assert_true(report.verified);
-    assert_ok(rmec_verify(code, offer, 10, &report));
+    assert_ok(rmec_verify(code, offer + 4, 10, &report));
+    assert_true(report.verified);
+    assert_ok(rmec_verify(code, offer, 9, &report));
     assert_false(report.verified);
     for (unsigned pair = 0; pair < 14 * 14; pair++) {
         struct rmec_set rotten = SET(pair / 14, pair % 14);

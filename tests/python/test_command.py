@@ -135,6 +135,14 @@ def test_rot_without_checksums_is_found_and_repair_plans_without_it(tmp_path):
     assert outcome["rebuilt"] == [0, 7] and outcome["verified"]
     assert {path: path.read_bytes() for path in folder.iterdir()} == expected
 
+    for index in range(4):
+        (folder / f"{index}.frag").unlink()
+    (folder / "7.frag").write_bytes(flip(expected[folder / "7.frag"], 1500))
+    assert "does not match its tag" in command("repair", folder, status=1).stderr
+    assert "does not match its tag" in command("decode", folder, "-", status=1).stderr
+
+    for path, content in expected.items():
+        path.write_bytes(content)
     for index in range(13):
         os.truncate(folder / f"{index}.frag", 980)
     command("decode", folder, "-", status=1)

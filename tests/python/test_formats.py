@@ -89,7 +89,7 @@ def test_a_fragment_reads_as_the_page_says(name, spec, crc):
     payloads = [fragment[80:] for fragment in fragments]
     assert f"{zlib.crc32(b''.join(payloads)[:data_size]):08x}" == crc
     assert tag == zlib.crc32(
-        b"".join(struct.pack("<I", signature(payload)) for payload in payloads[k:])
+        b"".join(struct.pack("<I", signature(payload)) for payload in payloads[:k])
     )
     if variables > 1:
         return

@@ -26,7 +26,7 @@ def test_a_plan_rebuilds_in_the_order_asked_and_says_it_verified():
 def test_a_result_without_redundancy_says_so():
     plan = CODE.plan([0], [1, 2, 3])
     assert not plan.verifies and not plan.rebuild(traces_for(plan, FRAGMENTS)).verified
-    assert CODE.verify(FRAGMENTS) and not CODE.verify(FRAGMENTS[:10])
+    assert CODE.verify(FRAGMENTS) and not CODE.verify(FRAGMENTS[:9])
 
 
 def test_the_error_names_the_bad_helper_and_a_new_plan_does_without():

@@ -11,7 +11,6 @@ struct decoder {
     struct output *output;
     uint8_t *data;
     size_t capacity;
-    bool unchecked; /* some segment had neither checksums nor spare fragments */
 };
 
 static bool decode_segment(struct decoder *decoder)
@@ -27,7 +26,6 @@ static bool decode_segment(struct decoder *decoder)
     survey_reject(survey, &report);
     if (status)
         return REFUSE("%s", report.message);
-    decoder->unchecked |= !report.verified && !survey->info.crc32;
     return output_write(decoder->output, decoder->data, size);
 }
 
@@ -43,8 +41,6 @@ enum exit_code run_decode(const struct request *request)
         progress_show("decoding", survey->offset, survey->total);
     }
     ok = ok && outputs_commit(&decoder.output, 1);
-    if (ok && decoder.unchecked)
-        say("the result is unverified: its fragments have no checksums, and none was spare");
     outputs_close(&decoder.output, 1);
     free(decoder.data);
     survey_close(survey);

@@ -72,7 +72,8 @@ struct repairer {
     uint8_t *traces;
     size_t capacity;
 
-    bool verified;
+    bool sources_verified; /* by the first pass, which can also use the tag */
+    bool verified;         /* by the rebuilds */
     uint64_t trace_bytes;
     uint64_t read_bytes;
     uint64_t rebuilt_bytes; /* of one archive, in the segments that had a loss */
@@ -178,9 +179,10 @@ static void print_outcome(const struct repairer *repairer, bool json)
         printf("{\"code\": \"%s\", \"rebuilt\": [", rmec_code_spec(repairer->survey.code));
         print_indexes(stdout, &repairer->targets, ", ");
         printf("], \"bytes\": %" PRIu64 ", \"whole_bytes\": %" PRIu64 ", \"read_bytes\": %" PRIu64
-               ", \"traffic\": %.4f, \"verified\": %s}\n",
+               ", \"traffic\": %.4f, \"verified\": %s, \"sources_verified\": %s}\n",
                repairer->trace_bytes, whole_bytes, repairer->read_bytes, traffic,
-               repairer->verified ? "true" : "false");
+               repairer->verified ? "true" : "false",
+               repairer->sources_verified ? "true" : "false");
         return;
     }
     if (set_is_empty(repairer->targets)) {
@@ -194,8 +196,11 @@ static void print_outcome(const struct repairer *repairer, bool json)
            traffic);
     printf("  Reed-Solomon    %12" PRIu64 " bytes (%u fragments)\n", whole_bytes, k);
     printf("  read by helpers %12" PRIu64 " bytes\n", repairer->read_bytes);
-    puts(repairer->verified ? "The result is verified against the stripe's redundancy."
-                            : "The result is unverified: no redundancy was left to check it with.");
+    if (repairer->verified)
+        puts("The result is verified against the stripe's redundancy.");
+    else
+        printf("The rebuild is unverified: no redundancy was left to check it with.%s\n",
+               repairer->sources_verified ? " Its sources match the stripe's tag." : "");
 }
 
 enum exit_code run_repair(const struct request *request)
@@ -207,6 +212,7 @@ enum exit_code run_repair(const struct request *request)
     if (ok && findings.unrecoverable.message[0])
         ok = REFUSE("%s", findings.unrecoverable.message);
     repairer.targets = repairer.survey.bad;
+    repairer.sources_verified = ok && findings.verified;
     ok = ok && (set_is_empty(repairer.targets) || replace_bad_archives(&repairer));
     progress_clear();
     if (ok)

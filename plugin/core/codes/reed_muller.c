@@ -22,10 +22,11 @@ static void place_points(struct code *code)
             (uint16_t)point;
 }
 
-static gf_elem evaluate_monomial(const struct code *code, unsigned monomial, unsigned index)
+static gf_elem evaluate_monomial(const struct code *code, unsigned monomial, unsigned degree,
+                                 unsigned index)
 {
     if (code->point[index] == POINT_AT_INFINITY)
-        return monomial == code->spec.degree;
+        return monomial == degree;
     gf_elem value = 1;
     for (unsigned variable = 0; variable < code->spec.vars; variable++) {
         unsigned exponent = monomial >> (variable * code->w) & (code->field.size - 1);
@@ -48,30 +49,53 @@ static gf_elem dual_multiplier(const struct code *code, unsigned index)
     return gf_div(&code->field, 1, product);
 }
 
-bool reed_muller_build(struct code *code)
+/* One row for each of the `count` monomials up to `degree`. */
+static void evaluate_monomials(const struct code *code, unsigned degree, size_t count,
+                               gf_elem *rows)
 {
-    const struct spec *spec = &code->spec;
-    size_t n = code->n;
-    gf_elem *generator = calloc(code->k * n, sizeof *generator);
-    if (!generator)
-        return false;
-
-    place_points(code);
-    for (unsigned monomial = 0, row = 0; row < code->k; monomial++) {
-        if (digit_sum(monomial, code->w) > spec->degree)
+    for (unsigned monomial = 0, row = 0; row < count; monomial++) {
+        if (digit_sum(monomial, code->w) > degree)
             continue;
-        for (unsigned i = 0; i < n; i++)
-            generator[row * n + i] = evaluate_monomial(code, monomial, i);
+        for (unsigned i = 0; i < code->n; i++)
+            rows[row * code->n + i] = evaluate_monomial(code, monomial, degree, i);
         row++;
     }
+}
+
+static bool reduce_generator(struct code *code)
+{
+    gf_elem *generator = calloc((size_t)code->k * code->n, sizeof *generator);
+    if (!generator)
+        return false;
+    evaluate_monomials(code, code->spec.degree, code->k, generator);
     gf_reduce(&code->field, generator, code->k, code->n, NULL, NULL);
     for (unsigned row = 0; row < code->m; row++)
         for (unsigned data = 0; data < code->k; data++)
-            code_check_row(code, row)[data] = generator[data * n + code->k + row];
+            code_check_row(code, row)[data] = generator[data * code->n + code->k + row];
     free(generator);
+    return true;
+}
 
+static void reduce_dual(struct code *code)
+{
+    uint8_t parity_first[RMEC_MAX_FRAGMENTS];
+    evaluate_monomials(code, code->dual_degree, code->m, code->parity_check);
+    for (unsigned i = 0; i < code->n; i++) {
+        parity_first[i] = (uint8_t)(i < code->m ? code->k + i : i - code->m);
+        for (unsigned row = 0; row < code->m; row++) {
+            gf_elem *entry = &code_check_row(code, row)[i];
+            *entry = gf_mul(&code->field, *entry, code->multiplier[i]);
+        }
+    }
+    gf_reduce(&code->field, code->parity_check, code->m, code->n, parity_first, NULL);
+}
+
+bool reed_muller_build(struct code *code)
+{
+    const struct spec *spec = &code->spec;
+    place_points(code);
     code->polynomial = true;
-    for (unsigned i = 0; i < n; i++)
+    for (unsigned i = 0; i < code->n; i++)
         code->multiplier[i] = dual_multiplier(code, i);
     if (spec->vars == 1) {
         code->dual_degree = code->m - 1;
@@ -82,5 +106,10 @@ bool reed_muller_build(struct code *code)
         code->distance = (code->field.size - spec->degree % top)
                          << (code->w * (spec->vars - spec->degree / top - 1));
     }
+
+    /* Either gives the same matrix, in a time that goes with the square of its rows. */
+    if (code->k < code->m)
+        return reduce_generator(code);
+    reduce_dual(code);
     return true;
 }

@@ -7,7 +7,7 @@ static enum rmec_status begin(struct stripe *stripe, const struct rmec_code *cod
                               const struct rmec_buffer *fragments, size_t count, unsigned flags,
                               struct rmec_report *report)
 {
-    if (flags & ~(unsigned)(RMEC_STRICT_HEADERS | RMEC_SKIP_SPARES))
+    if (flags & ~(unsigned)(RMEC_STRICT_HEADERS | RMEC_QUICK))
         return FAIL(report, RMEC_INVALID, "unknown flags %#x", flags);
     enum rmec_status status = require_our_code(&code->code, report);
     if (status)
@@ -20,8 +20,12 @@ static enum rmec_status fill(const struct rmec_code *code, struct stripe *stripe
                              const struct targets *targets, unsigned flags,
                              struct rmec_report *report)
 {
-    bool trusting = flags & RMEC_SKIP_SPARES && set_within(targets->indexes, stripe->present);
-    return recover(code, stripe, targets, trusting ? 0 : ALL_CHECKS, report);
+    bool quick = flags & RMEC_QUICK;
+    bool only_copies = set_within(targets->indexes, stripe->present);
+    enum rmec_status status =
+        recover(code, stripe, targets, quick && only_copies ? 0 : ALL_CHECKS, report);
+    return status || quick || report->verified ? status
+                                               : confirm_by_tag(code, stripe, targets, report);
 }
 
 enum rmec_status rmec_decode(const struct rmec_code *code, const struct rmec_buffer fragments[],
@@ -100,6 +104,8 @@ enum rmec_status rmec_verify(const struct rmec_code *code, const struct rmec_buf
     if (status)
         return status;
     status = stripe_cross_check(&stripe, &code->code, report);
+    if (!status && (stripe.rejection || !report->verified))
+        status = confirm_by_tag(code, &stripe, NULL, report);
     return status ? status : stripe.rejection;
 }
 

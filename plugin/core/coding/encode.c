@@ -3,31 +3,7 @@
 #include "base/report.h"
 #include "base/set.h"
 #include "formats/fragment.h"
-#include "kernels/signature.h"
-
-/* The tag signs each parity payload as one plane, piece by piece while it is in the cache. */
-struct tagger {
-    unsigned count;
-    struct signer signer[RMEC_MAX_FRAGMENTS];
-    struct sign_ring *rings;
-};
-
-static bool tagger_open(struct tagger *tagger, unsigned count)
-{
-    tagger->count = count;
-    tagger->rings = tiles_allocate(count * sizeof *tagger->rings);
-    for (unsigned i = 0; tagger->rings && i < count; i++)
-        signer_start(&tagger->signer[i], &tagger->rings[i], 1);
-    return tagger->rings != NULL;
-}
-
-static uint32_t tagger_finish(const struct tagger *tagger)
-{
-    uint32_t signatures[RMEC_MAX_FRAGMENTS];
-    for (unsigned i = 0; i < tagger->count; i++)
-        signer_finish(&tagger->signer[i], &signatures[i]);
-    return checksum(CRC_ZLIB, (const uint8_t *)signatures, tagger->count * sizeof *signatures);
-}
+#include "formats/tag.h"
 
 /* Copies the part of `data` from `start`, with zeros for what lies past its end. */
 static void copy_padded(uint8_t *to, size_t size, const struct rmec_buffer *data, size_t start)
@@ -50,7 +26,7 @@ static bool encode(const struct rmec_code *handle, const struct rmec_buffer *dat
     struct runner runner = {0};
     struct tagger tagger;
     bool ok =
-        tagger_open(&tagger, tag ? code->m : 0) && solver && runner_open(&runner, &solver->program);
+        tagger_open(&tagger, tag ? code->k : 0) && solver && runner_open(&runner, &solver->program);
 
     for (size_t at = 0; ok && at < payload_size; at += PIECE * code->w) {
         size_t size = min_size(payload_size - at, PIECE * code->w);
@@ -62,13 +38,13 @@ static bool encode(const struct rmec_code *handle, const struct rmec_buffer *dat
             parity[i] = payloads[code->k + i] + at;
         for (unsigned i = 0; data && i < code->k; i++)
             copy_padded(payloads[i] + at, size, data, i * payload_size + at);
-        runner_run(&runner, inputs, parity, size / code->w);
         for (unsigned i = 0; i < tagger.count; i++)
-            signer_add(&tagger.signer[i], parity[i], size);
+            signer_add(&tagger.signer[i], inputs[i], size);
+        runner_run(&runner, inputs, parity, size / code->w);
     }
     if (ok && tag)
         *tag = tagger_finish(&tagger);
-    tiles_free(tagger.rings);
+    tagger_close(&tagger);
     runner_close(&runner);
     solver_release(solver);
     return ok;

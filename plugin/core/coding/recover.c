@@ -3,12 +3,14 @@
 #include "base/report.h"
 #include "base/set.h"
 #include "codes/consistency.h"
+#include "formats/tag.h"
 
 struct pass {
     const struct code *code;
     const struct solver *solver;
     const struct stripe *stripe;
     const struct targets *targets;
+    struct tagger *tagger; /* NULL, or takes the targets, which are then the data payloads */
     struct runner runner;
     uint8_t *spill; /* a piece of each output, for the checks and for targets that are cut short */
     size_t piece_size;
@@ -51,6 +53,8 @@ static bool solve_piece(const struct pass *pass, size_t at, size_t size)
     SET_FOR_EACH (index, &solver->pattern.wanted) {
         if (at + size > targets->room[index])
             copy_clipped(targets, index, at, pass->spill + next * pass->piece_size, size);
+        if (pass->tagger)
+            signer_add(&pass->tagger->signer[index], outputs[next], size);
         next++;
     }
     for (; next < solver->program.outputs; next++)
@@ -71,8 +75,12 @@ static enum rmec_status run_pass(struct pass *pass, struct rmec_report *report)
 
     for (size_t at = 0; !status && at < payload_size; at += pass->piece_size) {
         size_t size = min_size(payload_size - at, pass->piece_size);
-        SET_FOR_EACH (index, &copies)
-            copy_clipped(pass->targets, index, at, pass->stripe->payload[index] + at, size);
+        SET_FOR_EACH (index, &copies) {
+            const uint8_t *piece = pass->stripe->payload[index] + at;
+            copy_clipped(pass->targets, index, at, piece, size);
+            if (pass->tagger)
+                signer_add(&pass->tagger->signer[index], piece, size);
+        }
         if (!solve_piece(pass, at, size))
             status = RMEC_INCONSISTENT;
     }
@@ -127,5 +135,52 @@ enum rmec_status recover(const struct rmec_code *handle, struct stripe *stripe,
     if (status)
         return status;
     status = attempt(handle, stripe, targets, ALL_CHECKS, report);
-    return status == RMEC_INCONSISTENT ? fail_inconsistent((struct rmec_set){{0}}, report) : status;
+    if (status == RMEC_INCONSISTENT)
+        return fail_inconsistent((struct rmec_set){{0}}, report);
+    /* Two damaged fragments can look like a third, and the checks that are left would not see it.
+     */
+    return status ? status : confirm_by_tag(handle, stripe, targets, report);
+}
+
+static enum rmec_status compare_tag(struct pass pass, struct rmec_report *report)
+{
+    struct tagger tagger;
+    pass.tagger = &tagger;
+    enum rmec_status status =
+        tagger_open(&tagger, pass.code->k) ? run_pass(&pass, report) : FAIL_MEMORY(report);
+    if (!status && tagger_finish(&tagger) != pass.stripe->header.identity.tag) {
+        report->bad = (struct rmec_set){{0}};
+        status = FAIL(report, RMEC_INCONSISTENT,
+                      "the data does not match its tag: one or more fragments have rotted, and too "
+                      "few are left to tell which");
+    }
+    report->verified = !status;
+    tagger_close(&tagger);
+    return status;
+}
+
+enum rmec_status confirm_by_tag(const struct rmec_code *handle, const struct stripe *stripe,
+                                const struct targets *known, struct rmec_report *report)
+{
+    if (!stripe->tagged)
+        return RMEC_OK;
+    struct targets data = {.indexes = set_below(handle->code.k)};
+    struct stripe completed = *stripe;
+    struct rmec_set recovered = known ? set_common(known->indexes, data.indexes) : data.indexes;
+    SET_FOR_EACH (index, &recovered) {
+        if (known && known->room[index] == stripe->header.identity.payload_size) {
+            rmec_set_add(&completed.present, index);
+            completed.payload[index] = known->start[index];
+        }
+    }
+
+    struct pattern pattern = {completed.present, set_minus(data.indexes, completed.present), 0};
+    struct solver *solver = solver_acquire(handle, &pattern);
+    if (!solver)
+        return FAIL_MEMORY(report);
+    struct pass pass = {
+        .code = &handle->code, .solver = solver, .stripe = &completed, .targets = &data};
+    enum rmec_status status = solver->recoverable ? compare_tag(pass, report) : RMEC_OK;
+    solver_release(solver);
+    return status;
 }

@@ -72,6 +72,7 @@ enum rmec_status stripe_gather(struct stripe *stripe, const struct code *code,
 {
     stripe->present = (struct rmec_set){{0}};
     stripe->rejection = RMEC_OK;
+    stripe->tagged = code_is_ours(code);
     if (!count)
         return fail_unrecoverable(code, set_below(code->k), stripe->present, report);
     if (count > (size_t)MOST_OFFERED)

@@ -7,6 +7,7 @@
 
 struct stripe {
     struct header header; /* what its fragments agree on */
+    bool tagged;          /* the header has a tag */
     struct rmec_set present;
     const uint8_t *payload[RMEC_MAX_FRAGMENTS];
     enum rmec_status rejection; /* why the last fragment was left out, as the report has it */

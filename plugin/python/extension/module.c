@@ -161,7 +161,7 @@ PyMODINIT_FUNC PyInit__rmec(void)
                    PyModule_AddIntConstant(module, "MAX_QUERY", RMEC_MAX_QUERY) ||
                    PyModule_AddIntConstant(module, "MAX_COST", RMEC_MAX_COST) ||
                    PyModule_AddIntConstant(module, "STRICT_HEADERS", RMEC_STRICT_HEADERS) ||
-                   PyModule_AddIntConstant(module, "SKIP_SPARES", RMEC_SKIP_SPARES)))
+                   PyModule_AddIntConstant(module, "QUICK", RMEC_QUICK)))
         Py_CLEAR(module);
     return module;
 }

@@ -20,7 +20,7 @@ _WITNESSES = (None, True, False)
 class Fragments(list[bytes]):
     """Rebuilt fragments.
 
-    `verified` is false if there was no redundancy left to check them with. `bad` has the sources
+    `verified` is false if there was nothing left to check them with. `bad` has the sources
     that were left out.
     """
 
@@ -145,7 +145,7 @@ class Code:
     def verify(self, fragments: Mapping[int, Buffer] | Iterable[Buffer]) -> bool:
         """Raises unless the fragments are sound and agree.
 
-        Returns whether there were enough to check each against the others.
+        Returns whether there were enough to check each: against the others, or against their tag.
         """
         return _rmec.verify(self._handle, _values(fragments))[2]
 

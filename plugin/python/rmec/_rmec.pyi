@@ -13,7 +13,7 @@ MAX_SEGMENT: int
 MAX_QUERY: int
 MAX_COST: int
 STRICT_HEADERS: int
-SKIP_SPARES: int
+QUICK: int
 
 def code(spec: str, /) -> tuple[CodeHandle, str, int, int, int, int]: ...
 def fragment_size(code: CodeHandle, data_size: int, /) -> int: ...

@@ -42,8 +42,8 @@ _TRANSLATIONS: Any = (
 )
 _CAUGHT = (errors.Error, MemoryError, ValueError, TypeError, OverflowError)
 
-# The stock driver fails on any bad header, and returns data fragments that are all there unread.
-_AS_STOCK = _rmec.STRICT_HEADERS | _rmec.SKIP_SPARES
+# The stock driver fails on any bad header, and its decode checks no more unless it is forced to.
+_AS_STOCK = _rmec.STRICT_HEADERS | _rmec.QUICK
 
 
 def _translate(error: Exception) -> Any:

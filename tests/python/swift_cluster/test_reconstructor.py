@@ -34,7 +34,8 @@ def rot(cluster, disk, policy="ours", at=-70, hide=False):
 def assert_rebuilt(cluster, before, policy="ours", **settings):
     run = cluster.reconstruct(4, True, **settings)
     assert cluster.archives(3, policy) == before, run.log
-    assert "Traceback" not in run.log or cluster.relays[5].fault.down, run.log
+    # Swift's reader logs one of its own when it quarantines an archive for two reasons at once.
+    assert all("ERROR DiskFile" in line for line in run.log.splitlines() if "Traceback" in line)
     return run
 
 

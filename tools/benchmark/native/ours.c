@@ -30,6 +30,7 @@ static bool decode_step(struct trial *trial, struct stripe_buffers *buffers, boo
     struct rmec_report report;
     stripe.header.identity.payload_size = (uint32_t)trial->payload_size;
     stripe.rejection = RMEC_OK;
+    stripe.tagged = false;
     stripe.present = set_minus(set_below(trial->k + trial->m), trial->lost);
     SET_FOR_EACH (index, &stripe.present)
         stripe.payload[index] = buffers->fragment[index] + RMEC_HEADER_SIZE;
