@@ -13,11 +13,14 @@ static unsigned subfield_of(const struct rmec_loss *loss)
     return loss->subfield ? loss->subfield : 2;
 }
 
-static void propose_traces(struct contest *contest)
+static void propose_best(struct contest *contest)
 {
     const struct question *question = contest->question;
     const struct code *code = question->code;
-    if (propose_stored(contest) || (code_is_mds(code) && question->helpers.count == code->k))
+    if (propose_stored(contest))
+        return;
+    propose_whole(contest);
+    if (contest->out_of_memory || (code_is_mds(code) && question->helpers.count == code->k))
         return;
     struct rmec_report ignored;
     for (unsigned bits = 1; bits < code->w; bits++)
@@ -43,10 +46,10 @@ static enum rmec_status hold_contest(struct contest *contest, struct question *q
 
     if (loss->scheme == RMEC_SCHEME_PAPER)
         status = propose_paper(contest, subfield_of(loss), report);
-    else
+    else if (loss->scheme == RMEC_SCHEME_WHOLE)
         propose_whole(contest);
-    if (loss->scheme == RMEC_SCHEME_BEST && !contest->out_of_memory)
-        propose_traces(contest);
+    else
+        propose_best(contest);
     return contest->out_of_memory ? FAIL_MEMORY(report) : status;
 }
 

@@ -51,7 +51,8 @@ bool propose_stored(struct contest *contest)
             continue;
         expand(contest, entry->words);
         contest_enter(contest, "stored scheme");
-        exact |= set_equal(question->available,
+        exact |= contest->price != NO_PRICE &&
+                 set_equal(question->available,
                            set_minus(set_below(question->code->n),
                                      set_union(question->lost, set_of(entry->absent))));
     }

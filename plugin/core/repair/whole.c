@@ -85,7 +85,8 @@ void propose_whole(struct contest *contest)
 {
     const struct question *question = contest->question;
     const struct code *code = question->code;
-    if (!enter_ranking(contest, &question->helpers))
+    enter_ranking(contest, &question->helpers);
+    if (!contest->relations.recoverable)
         return;
 
     size_t work = (size_t)code->m * code->m * code->n + (size_t)20 * code->n * contest->words;
