@@ -15,7 +15,7 @@ from cluster.processes import wait_for_peak
 from .measure import WrongOutput
 
 _BLOCK = 1 << 20
-_ROUNDS = 3
+_ROUNDS = 5
 
 
 def _timed(*words: object) -> tuple[float, int]:
@@ -40,10 +40,11 @@ def _one_round(folder: Path) -> dict[str, tuple[float, int]]:
         subprocess.check_output(["rmec", "plan", "--code", "10+4", "--lost", "0", "--json"])
     )
     traces = [work / f"{helper['index']}.trace" for helper in plan["helpers"]]
-    for helper, trace in zip(plan["helpers"], traces):
-        results["trace"] = _timed(
-            "trace", helper["query"], stripe / f"{helper['index']}.frag", trace
-        )
+    helpers = [
+        _timed("trace", helper["query"], stripe / f"{helper['index']}.frag", trace)
+        for helper, trace in zip(plan["helpers"], traces)
+    ]
+    results["trace"] = sum(seconds for seconds, _ in helpers), max(peak for _, peak in helpers)
     results["rebuild"] = _timed("rebuild", "--code", "10+4", "--lost", "0", work / "new", *traces)
     results["repair"] = _timed("repair", stripe)
     for made, expected in (
@@ -57,33 +58,31 @@ def _one_round(folder: Path) -> dict[str, tuple[float, int]]:
     return results
 
 
-def _measure(size: int) -> dict[str, tuple[float, int]]:
-    """In memory where there is room, since a disk's speed would hide the command's."""
-    shared = Path("/dev/shm")
-    in_memory = shared.is_dir() and shutil.disk_usage(shared).free > 5 * size
-    with tempfile.TemporaryDirectory(dir=shared if in_memory else None) as scratch:
-        rng = random.Random(0)
-        with open(Path(scratch, "file"), "wb") as file:
-            for start in range(0, size, _BLOCK):
-                file.write(rng.randbytes(min(_BLOCK, size - start)))
-        rounds = [_one_round(Path(scratch)) for _ in range(_ROUNDS)]
-    return {
-        name: (
-            statistics.median(one[name][0] for one in rounds),
-            max(one[name][1] for one in rounds),
-        )
-        for name in rounds[0]
-    }
+def _write_file(folder: Path, size: int) -> Path:
+    folder.mkdir()
+    rng = random.Random(0)
+    with open(folder / "file", "wb") as file:
+        for start in range(0, size, _BLOCK):
+            file.write(rng.randbytes(min(_BLOCK, size - start)))
+    return folder
 
 
 def command(size: int) -> Iterator[dict[str, Any]]:
-    small, large = _measure(size // 10), _measure(size)
-    for name, (seconds, peak) in large.items():
+    """The two sizes take turns, in memory where there is room: a disk's speed would hide ours."""
+    shared = Path("/dev/shm")
+    in_memory = shared.is_dir() and shutil.disk_usage(shared).free > 6 * size
+    with tempfile.TemporaryDirectory(dir=shared if in_memory else None) as scratch:
+        tenth = _write_file(Path(scratch, "tenth"), size // 10)
+        whole = _write_file(Path(scratch, "whole"), size)
+        rounds = [(_one_round(tenth), _one_round(whole)) for _ in range(_ROUNDS)]
+    for name in rounds[0][0]:
         yield {
             "command": name,
             "bytes": size,
-            "seconds": seconds,
-            "peak_mib": peak / (1 << 20),
-            "peak_mib_at_a_tenth": small[name][1] / (1 << 20),
-            "time_ratio": seconds / small[name][0],
+            "seconds": statistics.median(large[name][0] for _, large in rounds),
+            "peak_mib": max(large[name][1] for _, large in rounds) / _BLOCK,
+            "peak_mib_at_a_tenth": max(small[name][1] for small, _ in rounds) / _BLOCK,
+            "time_ratio": statistics.median(
+                large[name][0] / small[name][0] for small, large in rounds
+            ),
         }

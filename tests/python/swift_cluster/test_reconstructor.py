@@ -172,6 +172,15 @@ def test_a_rebuild_that_dies_in_mid_stream_commits_nothing_and_the_next_pass_suc
     assert_rebuilt(cluster, before)
 
 
+def test_a_helper_that_lacks_only_some_objects_is_used_for_the_others(cluster):
+    before = fill(cluster, sizes=[MIB] * 12)
+    for path in cluster.archive_paths(8, "ours")[1::3]:
+        shutil.rmtree(path.parent)
+    run = assert_rebuilt(cluster, before)
+    assert "12 rebuilt from traces" in run.log and archives_sent(run, before) < 9
+    assert run.sent[8] > 8 * MIB // 50
+
+
 def test_helpers_in_another_region_are_spared(cluster):
     before = fill(cluster)
     cluster.write_rings(remote=(12, 13))

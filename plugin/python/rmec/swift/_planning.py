@@ -1,19 +1,43 @@
 """Which plan a rebuild uses, and what is remembered from one object to the next."""
 import functools
 import time
+from collections import OrderedDict
 from dataclasses import dataclass
-from typing import Any, Literal, Mapping
+from typing import Generic, Hashable, Literal, Mapping, TypeVar
 
 from eventlet import tpool
 
 import rmec
 from rmec import _rmec
 
-from ._streams import Node
+from ._streams import Node, describe
 
-# A device that was slow is used only when there is no other way, for this long.
-_SLOW_SECONDS = 60
+# How long we go by what a device did: that it was slow, or what it answered to a probe.
+_MEMORY_SECONDS = 60
+
+# A slow device is used only when there is no other way.
 _SLOW_COST = 1000
+
+Value = TypeVar("Value")
+
+
+class Recent(Generic[Value]):
+    """A mapping that forgets."""
+
+    def __init__(self) -> None:
+        self._entries: OrderedDict[Hashable, tuple[float, Value]] = OrderedDict()
+
+    def get(self, key: Hashable) -> Value | None:
+        while self._entries and next(iter(self._entries.values()))[0] < time.monotonic():
+            self._entries.popitem(last=False)
+        return self._entries[key][1] if key in self._entries else None
+
+    def put(self, key: Hashable, value: Value) -> None:
+        self.forget(key)
+        self._entries[key] = time.monotonic() + _MEMORY_SECONDS, value
+
+    def forget(self, key: Hashable) -> None:
+        self._entries.pop(key, None)
 
 
 class BadSetting(ValueError):
@@ -47,19 +71,15 @@ class Planner:
         self._region_cost = _setting(conf, "rmec_other_region_cost", 10, 1, _rmec.MAX_COST)
         size = _setting(conf, "rmec_plan_cache_size", 1024, 1, 1 << 20)
         self._plan = functools.lru_cache(size)(self._make_plan)
-        self._slow_until: dict[tuple[Any, ...], float] = {}
-
-    @staticmethod
-    def _device(node: Node) -> tuple[Any, ...]:
-        return node["replication_ip"], node["replication_port"], node["device"]
+        self._slow: Recent[bool] = Recent()
+        # For a partition whose helpers all answered a probe: the index and the filter of each.
+        self.probes: Recent[dict[str, tuple[int, bool]]] = Recent()
 
     def mark_slow(self, node: Node) -> None:
-        now = time.monotonic()
-        self._slow_until = {key: until for key, until in self._slow_until.items() if until > now}
-        self._slow_until[self._device(node)] = now + _SLOW_SECONDS
+        self._slow.put(describe(node), True)
 
     def is_slow(self, node: Node) -> bool:
-        return self._slow_until.get(self._device(node), 0) > time.monotonic()
+        return bool(self._slow.get(describe(node)))
 
     def cost(self, node: Node, local: Node) -> int:
         cost = 1 if node.get("region") == local.get("region") else self._region_cost

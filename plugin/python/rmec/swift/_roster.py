@@ -28,6 +28,7 @@ class Roster:
         self._planner = planner
         self._lost = target["backend_index"]
         self._local = local
+        self._partition = int(archive.policy), archive.partition, local["id"], target["id"]
         self.failures = 0
         self._helpers = [Helper(local, archive.local_index, 0, is_local=True)]
         for node in archive.policy.object_ring.get_part_nodes(archive.partition):
@@ -47,6 +48,7 @@ class Roster:
 
     def drop(self, helper: Helper, reason: Exception) -> None:
         self._helpers.remove(helper)
+        self._planner.probes.forget(self._partition)
         if isinstance(reason, HelperSlow):
             self._planner.mark_slow(helper.node)
         logger = self._archive.daemon.logger
@@ -75,9 +77,21 @@ class Roster:
     def probe(self, query: bytes) -> None:
         """Asks each helper what it has, and whether it can answer queries like this one.
 
-        One that is late stays on the roster, as a last resort.
+        If all answer, the partition's next objects go by that, and save the round of requests.
         """
-        pending = [helper for helper in self._helpers if not helper.is_local]
+        remote = {describe(helper.node): helper for helper in self._helpers if not helper.is_local}
+        known = self._planner.probes.get(self._partition)
+        if known and known.keys() == remote.keys():
+            for name, helper in remote.items():
+                helper.index, helper.has_filter = known[name]
+            return
+        self._ask_all(list(remote.values()), query)
+        if all(helper.has_answered for helper in remote.values()):
+            found = {name: (helper.index, helper.has_filter) for name, helper in remote.items()}
+            self._planner.probes.put(self._partition, found)
+
+    def _ask_all(self, pending: list[Helper], query: bytes) -> None:
+        """One that is late stays on the roster, as a last resort."""
         results = queue.LightQueue()
         for helper in pending:
             spawn_n(self._probe_one, helper, query, results)
