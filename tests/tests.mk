@@ -12,6 +12,7 @@ check_LTLIBRARIES = libsupport.la
 libsupport_la_SOURCES = \
 	%D%/c/every_kernel.c %D%/c/every_kernel.h %D%/c/reference.c %D%/c/reference.h \
 	%D%/c/support.c %D%/c/support.h
+$(libsupport_la_OBJECTS): | $(GENERATED)
 
 check_PROGRAMS += %D%/c/test_algebra %D%/c/test_codes %D%/c/test_coding %D%/c/test_corpus \
 	%D%/c/test_kernels %D%/c/test_paper %D%/c/test_planner %D%/c/test_threads \

@@ -48,12 +48,13 @@ struct rmec_code *make_code(const char *spec)
 struct sample sample_make(const struct rmec_code *code, size_t data_size, uint64_t seed, bool crc32)
 {
     struct sample sample = {.code = code, .n = rmec_code_n(code), .data_size = data_size};
-    sample.data = random_bytes(data_size, seed);
+    uint8_t *data = random_bytes(data_size, seed);
     sample.size = rmec_fragment_size(code, data_size);
     for (unsigned i = 0; i < sample.n; i++)
         sample.fragment[i] = dirty(sample.size);
-    assert_ok(rmec_encode(code, sample.data, data_size, &(struct rmec_encoding){.crc32 = crc32},
+    assert_ok(rmec_encode(code, data, data_size, &(struct rmec_encoding){.crc32 = crc32},
                           (void *const *)sample.fragment, NULL));
+    sample.data = data;
     return sample;
 }
 

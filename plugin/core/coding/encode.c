@@ -15,9 +15,10 @@ static void copy_padded(uint8_t *to, size_t size, const struct rmec_buffer *data
         memset(to + copied, 0, size - copied);
 }
 
-/* With `data`, also fills the data payloads from it, in the same pass. */
+/* Each payload starts `skip` bytes into its buffer. With `data`, also fills the data payloads from
+ * it, in the same pass. */
 static bool encode(const struct rmec_code *handle, const struct rmec_buffer *data,
-                   uint8_t *const *payloads, size_t payload_size, uint32_t *tag)
+                   uint8_t *const *buffers, size_t skip, size_t payload_size, uint32_t *tag)
 {
     const struct code *code = &handle->code;
     struct pattern pattern = {set_below(code->k), set_minus(set_below(code->n), set_below(code->k)),
@@ -28,18 +29,21 @@ static bool encode(const struct rmec_code *handle, const struct rmec_buffer *dat
     bool ok =
         tagger_open(&tagger, tag ? code->k : 0) && solver && runner_open(&runner, &solver->program);
 
+    const uint8_t *inputs[RMEC_MAX_FRAGMENTS];
+    uint8_t *parity[RMEC_MAX_FRAGMENTS];
+    for (unsigned i = code->k; i < code->n; i++)
+        inputs[i] = NULL;
     for (size_t at = 0; ok && at < payload_size; at += PIECE * code->w) {
         size_t size = min_size(payload_size - at, PIECE * code->w);
-        const uint8_t *inputs[RMEC_MAX_FRAGMENTS];
-        uint8_t *parity[RMEC_MAX_FRAGMENTS];
-        for (unsigned i = 0; i < code->n; i++)
-            inputs[i] = i < code->k ? payloads[i] + at : NULL;
+        for (unsigned i = 0; i < code->k; i++) {
+            inputs[i] = buffers[i] + skip + at;
+            if (data)
+                copy_padded(buffers[i] + skip + at, size, data, i * payload_size + at);
+            if (tag)
+                signer_add(&tagger.signer[i], inputs[i], size);
+        }
         for (unsigned i = 0; i < code->m; i++)
-            parity[i] = payloads[code->k + i] + at;
-        for (unsigned i = 0; data && i < code->k; i++)
-            copy_padded(payloads[i] + at, size, data, i * payload_size + at);
-        for (unsigned i = 0; i < tagger.count; i++)
-            signer_add(&tagger.signer[i], inputs[i], size);
+            parity[i] = buffers[code->k + i] + skip + at;
         runner_run(&runner, inputs, parity, size / code->w);
     }
     if (ok && tag)
@@ -53,7 +57,7 @@ static bool encode(const struct rmec_code *handle, const struct rmec_buffer *dat
 bool encode_payloads(const struct rmec_code *handle, uint8_t *const *payloads, size_t payload_size,
                      uint32_t *tag)
 {
-    return encode(handle, NULL, payloads, payload_size, tag);
+    return encode(handle, NULL, payloads, 0, payload_size, tag);
 }
 
 static enum rmec_status check_request(const struct code *code, size_t data_size,
@@ -83,12 +87,9 @@ enum rmec_status rmec_encode(const struct rmec_code *code, const void *data, siz
     enum rmec_status status = check_request(&code->code, data_size, encoding, report);
     if (status)
         return status;
-    uint8_t *payloads[RMEC_MAX_FRAGMENTS] = {0};
-    for (unsigned i = 0; i < code->code.n; i++) {
+    for (unsigned i = 0; i < code->code.n; i++)
         if (!fragments[i])
             return FAIL_NULL(report);
-        payloads[i] = (uint8_t *)fragments[i] + RMEC_HEADER_SIZE;
-    }
 
     struct header header = {
         .identity = {.backend = BACKEND_RM_TRACE,
@@ -99,8 +100,8 @@ enum rmec_status rmec_encode(const struct rmec_code *code, const void *data, siz
         .style = {LIBRARY_VERSION_WRITTEN,
                   encoding->crc32 ? CHECKSUM_TYPE_CRC32 : CHECKSUM_TYPE_NONE,
                   checksum_kind_to_write()}};
-    if (!encode(code, &(struct rmec_buffer){data, data_size}, payloads,
-                header.identity.payload_size, &header.identity.tag))
+    if (!encode(code, &(struct rmec_buffer){data, data_size}, (uint8_t *const *)fragments,
+                RMEC_HEADER_SIZE, header.identity.payload_size, &header.identity.tag))
         return FAIL_MEMORY(report);
     for (; header.index < code->code.n; header.index++)
         fragment_seal(fragments[header.index], &header);
