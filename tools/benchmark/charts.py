@@ -89,7 +89,7 @@ def _speed(races: list[dict[str, Any]]) -> str:
 def _repair(rows: list[dict[str, Any]]) -> str:
     series = {
         "rm_trace": "rmec",
-        "whole": "Reed-Solomon, whole fragments",
+        "whole": "k whole fragments",
         "isa_l_rs_cauchy": "rmec on isa_l_rs_cauchy data",
     }
     panels: dict[str, dict[str, dict[str, float]]] = {"Network traffic": {}, "Disk reads": {}}
