@@ -27,8 +27,12 @@ EXTRA_DIST = LICENSE README.md autogen.sh quickstart pyproject.toml .clang-forma
 	.flake8 .ci debian docs examples
 
 include plugin/core/core.mk
+include plugin/core/kernels/kernels.mk
 include plugin/liberasurecode/backend.mk
 include plugin/python/python.mk
+include plugin/python/swift.mk
+include tools/command/command.mk
+include tools/benchmark/benchmark.mk
 include tools/tools.mk
 include tests/tests.mk
 

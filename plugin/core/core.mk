@@ -10,25 +10,21 @@ ALGEBRA_FILES = \
 	%D%/codes/code.c %D%/codes/code.h %D%/codes/consistency.c %D%/codes/consistency.h \
 	%D%/codes/families.h %D%/codes/foreign.c %D%/codes/reed_muller.c %D%/codes/relations.c \
 	%D%/codes/relations.h %D%/codes/shapes.c %D%/codes/shapes.h %D%/codes/spec.c \
-	%D%/codes/spec.h %D%/kernels/schedule.c %D%/kernels/schedule.h
+	%D%/codes/spec.h
 
 noinst_LTLIBRARIES += libcore.la
 libcore_la_SOURCES = $(ALGEBRA_FILES) \
-	%D%/kernels/avx2.c %D%/kernels/avx512.c %D%/kernels/compiled.c %D%/kernels/crc.h \
-	%D%/kernels/dispatch.c %D%/kernels/kernel.h %D%/kernels/layout.c %D%/kernels/layout.h \
-	%D%/kernels/neon.c %D%/kernels/portable.c %D%/kernels/program.c %D%/kernels/program.h \
-	%D%/kernels/runner.c %D%/kernels/template.h %D%/kernels/tiles.h %D%/kernels/signature.c \
-	%D%/kernels/signature.h %D%/kernels/sse2.c %D%/formats/checksum.c %D%/formats/checksum.h \
-	%D%/formats/fragment.c %D%/formats/fragment.h %D%/formats/header.c %D%/formats/header.h \
-	%D%/formats/query.c %D%/formats/query.h %D%/formats/tag.c %D%/formats/tag.h \
-	%D%/formats/trace.c %D%/formats/trace.h %D%/coding/decode.c %D%/coding/encode.c \
-	%D%/coding/encode.h %D%/coding/handle.c %D%/coding/handle.h %D%/coding/recover.c \
-	%D%/coding/recover.h %D%/coding/solver.c %D%/coding/solver.h %D%/coding/stripe.c \
-	%D%/coding/stripe.h %D%/repair/answers.c %D%/repair/answers.h %D%/repair/contest.c \
-	%D%/repair/contest.h %D%/repair/helper.c %D%/repair/linearized.c %D%/repair/methods.h \
-	%D%/repair/paper.c %D%/repair/plan.c %D%/repair/plan.h %D%/repair/planner.c \
-	%D%/repair/question.c %D%/repair/question.h %D%/repair/rebuild.c %D%/repair/search.c \
-	%D%/repair/stored.c %D%/repair/whole.c
+	%D%/formats/checksum.c %D%/formats/checksum.h %D%/formats/fragment.c \
+	%D%/formats/fragment.h %D%/formats/header.c %D%/formats/header.h %D%/formats/query.c \
+	%D%/formats/query.h %D%/formats/tag.c %D%/formats/tag.h %D%/formats/trace.c \
+	%D%/formats/trace.h %D%/coding/decode.c %D%/coding/encode.c %D%/coding/encode.h \
+	%D%/coding/handle.c %D%/coding/handle.h %D%/coding/recover.c %D%/coding/recover.h \
+	%D%/coding/solver.c %D%/coding/solver.h %D%/coding/stripe.c %D%/coding/stripe.h \
+	%D%/repair/answers.c %D%/repair/answers.h %D%/repair/contest.c %D%/repair/contest.h \
+	%D%/repair/helper.c %D%/repair/linearized.c %D%/repair/methods.h %D%/repair/paper.c \
+	%D%/repair/plan.c %D%/repair/plan.h %D%/repair/planner.c %D%/repair/question.c \
+	%D%/repair/question.h %D%/repair/rebuild.c %D%/repair/search.c %D%/repair/stored.c \
+	%D%/repair/whole.c
 libcore_la_LIBADD = $(DEFLATE_LIBS) -lz
 
 # current:revision:age. A release that adds a function raises current and age alike, so the soname
@@ -38,17 +34,3 @@ librmec_la_SOURCES =
 librmec_la_LIBADD = libcore.la
 librmec_la_LDFLAGS = -version-info 1:0:0 -Wl,--version-script=$(srcdir)/%D%/rmec.map
 EXTRA_librmec_la_DEPENDENCIES = %D%/rmec.map
-
-GENERATOR_FILES = \
-	tools/generate/kernels.c tools/generate/emit.c tools/generate/emit.h
-GENERATED = compiled_functions.inc compiled_matrices.inc
-EXTRA_DIST += $(GENERATOR_FILES)
-CLEANFILES += $(GENERATED) generate-kernels
-
-generate-kernels: $(GENERATOR_FILES) $(ALGEBRA_FILES)
-	$(AM_V_CCLD)$(CC_FOR_BUILD) -std=c11 -O1 $(AM_CPPFLAGS) -o $@ $(filter %.c,$^)
-
-compiled_%.inc: generate-kernels
-	$(AM_V_GEN)./generate-kernels $* > $@.new && mv $@.new $@
-
-$(libcore_la_OBJECTS): | $(GENERATED)

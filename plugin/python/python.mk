@@ -12,13 +12,6 @@ dist_pypackage_DATA = \
 	%D%/rmec/__init__.py %D%/rmec/_code.py %D%/rmec/driver.py %D%/rmec/errors.py \
 	%D%/rmec/_rmec.pyi %D%/rmec/py.typed
 
-pyswiftdir = $(pypackagedir)/swift
-dist_pyswift_DATA = \
-	%D%/rmec/swift/__init__.py %D%/rmec/swift/_handover.py %D%/rmec/swift/_non_mds.py \
-	%D%/rmec/swift/_planning.py %D%/rmec/swift/_policy.py %D%/rmec/swift/_rebuild.py \
-	%D%/rmec/swift/_roster.py %D%/rmec/swift/_streams.py %D%/rmec/swift/_wire.py \
-	%D%/rmec/swift/middleware.py %D%/rmec/swift/reconstructor.py
-
 # It holds its own copy of the core, so that a wheel is complete.
 pypackage_LTLIBRARIES = _rmec.abi3.la
 _rmec_abi3_la_SOURCES = \
