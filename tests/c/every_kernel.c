@@ -1,13 +1,13 @@
 #include "every_kernel.h"
 
-extern const struct kernel kernel_wide;
+extern const struct routines routines_wide;
 
-#define KERNEL kernel_wide
-#define KERNEL_NAME "wide"
+#define ROUTINES routines_wide
 #define VECTOR_BYTES 64
 #define TARGET
-#define SUPPORTED true
 #include "kernels/template.h"
+
+static const struct kernel kernel_wide = {"wide", 0, &routines_wide};
 
 bool use_kernel(unsigned position)
 {

@@ -6,21 +6,47 @@
 #include "base/report.h"
 #include "kernels/kernel.h"
 
-static const struct kernel *const fastest_first[] = {
+#define UP_TO_AVX2 (FEATURE_SSSE3 | FEATURE_AVX2)
+#define UP_TO_AVX512 (UP_TO_AVX2 | FEATURE_AVX512)
+
+static const struct kernel fastest_first[] = {
 #if defined(__x86_64__)
-    &kernel_avx512, &kernel_avx2, &kernel_sse2,
+    {"avx512-gfni", UP_TO_AVX512 | FEATURE_GFNI, &routines_avx512},
+    {"avx512", UP_TO_AVX512, &routines_avx512},
+    {"avx2-gfni", UP_TO_AVX2 | FEATURE_GFNI, &routines_avx2},
+    {"avx2", UP_TO_AVX2, &routines_avx2},
+    {"ssse3", FEATURE_SSSE3, &routines_sse2},
+    {"sse2", 0, &routines_sse2},
 #elif defined(__aarch64__)
-    &kernel_neon,
+    {"neon", 0, &routines_neon},
 #endif
-    &kernel_portable};
+    {"portable", 0, &routines_portable},
+};
 
 static _Atomic(const struct kernel *) chosen;
 
+static unsigned cpu_features(void)
+{
+    unsigned features = 0;
+#if defined(__x86_64__)
+    if (__builtin_cpu_supports("ssse3"))
+        features |= FEATURE_SSSE3;
+    if (__builtin_cpu_supports("avx2"))
+        features |= FEATURE_AVX2;
+    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw"))
+        features |= FEATURE_AVX512;
+    if (__builtin_cpu_supports("gfni"))
+        features |= FEATURE_GFNI;
+#endif
+    return features;
+}
+
 static const struct kernel *available(unsigned position)
 {
+    unsigned lacking = ~cpu_features();
     for (size_t i = 0; i < COUNT_OF(fastest_first); i++)
-        if (fastest_first[i]->supported() && position-- == 0)
-            return fastest_first[i];
+        if (!(fastest_first[i].features & lacking) && position-- == 0)
+            return &fastest_first[i];
     return NULL;
 }
 
@@ -61,7 +87,7 @@ enum rmec_status kernel_check(struct rmec_report *report)
 const struct kernel *kernel_current(void)
 {
     const struct kernel *kernel = choose();
-    return kernel ? kernel : &kernel_portable;
+    return kernel ? kernel : &fastest_first[COUNT_OF(fastest_first) - 1];
 }
 
 void kernel_use(const struct kernel *kernel)

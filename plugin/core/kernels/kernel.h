@@ -24,10 +24,7 @@ struct sign_ring {
 /* One matrix as straight-line code, for the first `bytes` of each plane of one tile. */
 typedef void compiled_fn(uint8_t *const *inputs, uint8_t *const *outputs, size_t bytes);
 
-struct kernel {
-    const char *name;
-    bool (*supported)(void);
-
+struct routines {
     /* Runs a schedule whose planes are operands, on the current tile of each stream. */
     void (*interpret)(const uint32_t *steps, size_t length, uint8_t *const *streams);
 
@@ -41,6 +38,21 @@ struct kernel {
     compiled_fn *const *compiled; /* in the order of compiled_matrices */
 };
 
+/* What a CPU offers beyond its architecture's baseline. */
+enum feature {
+    FEATURE_SSSE3 = 1,
+    FEATURE_AVX2 = 2,
+    FEATURE_AVX512 = 4, /* F and BW */
+    FEATURE_GFNI = 8,
+};
+
+/* A class of CPU. While it is in use, nothing runs that needs another feature. */
+struct kernel {
+    const char *name;
+    unsigned features;
+    const struct routines *routines;
+};
+
 struct compiled_matrix {
     unsigned planes; /* of each stream */
     unsigned rows;
@@ -52,7 +64,8 @@ struct compiled_matrix {
 /* Generated at build time. The entry after the last has no rows. */
 extern const struct compiled_matrix compiled_matrices[];
 
-extern const struct kernel kernel_avx512, kernel_avx2, kernel_sse2, kernel_neon, kernel_portable;
+extern const struct routines routines_avx512, routines_avx2, routines_sse2, routines_neon,
+    routines_portable;
 
 /* Fails if RMEC_KERNEL names a kernel that cannot run. */
 enum rmec_status kernel_check(struct rmec_report *report);

@@ -22,7 +22,7 @@ static void convert(uint8_t *to, size_t writable, const uint8_t *from, size_t re
     const struct kernel *kernel = kernel_current();
     size_t tile_size = planes * TILE;
     size_t done = min_size(length * planes, min_size(readable, writable)) / tile_size * tile_size;
-    kernel->transpose(to, from, planes, done / tile_size);
+    kernel->routines->transpose(to, from, planes, done / tile_size);
 
     size_t rest = length - done / planes;
     if (!rest)
@@ -31,7 +31,7 @@ static void convert(uint8_t *to, size_t writable, const uint8_t *from, size_t re
     memset(tile, 0, tile_size);
     for (size_t row = 0, at = done; row < planes && at < readable; row++, at += rest)
         copy_short(tile + row * TILE, from + at, min_size(rest, readable - at));
-    kernel->transpose(tile, tile, planes, 1);
+    kernel->routines->transpose(tile, tile, planes, 1);
     for (size_t row = 0, at = done; row < planes && at < writable; row++, at += rest)
         copy_short(to + at, tile + row * TILE, min_size(rest, writable - at));
 }

@@ -26,11 +26,11 @@ static void run_tile(const struct runner *runner, uint8_t *const *streams, size_
         uint8_t *staged[RMEC_MAX_FRAGMENTS];
         for (size_t row = 0, i = 0; program->steps && row < matrix->rows; row += matrix->planes)
             staged[i++] = runner->scratch + row * TILE;
-        runner->kernel->compiled[program->compiled](
+        runner->kernel->routines->compiled[program->compiled](
             streams, program->steps ? staged : streams + program->inputs, bytes);
     }
     if (program->steps)
-        runner->kernel->interpret(program->steps, program->length, streams);
+        runner->kernel->routines->interpret(program->steps, program->length, streams);
 }
 
 /* The planes of a short tile lie closer together, so it is spread out in the scratch memory. That

@@ -21,7 +21,8 @@ void signer_start(struct signer *signer, struct sign_ring *rings, unsigned plane
 void signer_add(struct signer *signer, const uint8_t *stream, size_t length)
 {
     size_t rest = length % TILE;
-    signer->kernel->sign(signer->rings, signer->tiles, stream, signer->planes, length / TILE);
+    signer->kernel->routines->sign(signer->rings, signer->tiles, stream, signer->planes,
+                                   length / TILE);
     signer->tiles += length / TILE;
     if (!rest)
         return;
@@ -29,7 +30,7 @@ void signer_add(struct signer *signer, const uint8_t *stream, size_t length)
     uint8_t padded[TILE] = {0};
     for (size_t plane = 0; plane < signer->planes; plane++) {
         copy_short(padded, stream + plane * rest, rest);
-        signer->kernel->sign(signer->rings + plane, signer->tiles, padded, 1, 1);
+        signer->kernel->routines->sign(signer->rings + plane, signer->tiles, padded, 1, 1);
     }
     signer->tiles++;
 }

@@ -1,10 +1,8 @@
-/* The body of a kernel. The file that includes it first defines:
+/* The routines for one width of register. The file that includes it first defines:
  *
- *     KERNEL        the struct's name
- *     KERNEL_NAME   its name for users
+ *     ROUTINES      the struct's name
  *     VECTOR_BYTES  the width of a register
- *     TARGET        the attribute that unlocks the instructions
- *     SUPPORTED     whether this CPU has them */
+ *     TARGET        the attribute that unlocks the instructions */
 #include "kernels/kernel.h"
 
 typedef uint64_t vec __attribute__((vector_size(VECTOR_BYTES), aligned(1), may_alias));
@@ -21,11 +19,6 @@ typedef uint64_t vec __attribute__((vector_size(VECTOR_BYTES), aligned(1), may_a
 #else
 #define ACCUMULATORS ((size_t)8)
 #endif
-
-static bool supported(void)
-{
-    return SUPPORTED;
-}
 
 static inline uint8_t *locate(uint8_t *const *streams, uint32_t operand)
 {
@@ -132,4 +125,4 @@ TARGET static void transpose(uint8_t *to, const uint8_t *from, unsigned planes, 
 
 #include "compiled_functions.inc"
 
-const struct kernel KERNEL = {KERNEL_NAME, supported, interpret, sign, transpose, compiled};
+const struct routines ROUTINES = {interpret, sign, transpose, compiled};
