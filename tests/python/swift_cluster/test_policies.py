@@ -12,8 +12,8 @@ import rmec
 from cluster import Cluster, Policy
 from cluster.compare import rebuild_disk
 from cluster.config import write_swift_conf
-from rmec.swift._planning import Helper, Planner
-from rmec.swift._policy import UnknownPolicy, checked_code
+from rmec.swift.rebuild.planning import Helper, Planner
+from rmec.swift.common.policy import UnknownPolicy, checked_code
 from support import MIB, noise, python, run
 
 

@@ -1,1 +1,6 @@
-"""Trace repair for OpenStack Swift: the object-server filter and the reconstructor."""
+"""Trace repair for OpenStack Swift. Imports point down this list, and never along a row.
+
+middleware  reconstructor  non_mds  scrubber    the jobs
+rebuild                                         remakes an archive, for two of them
+common                                          what all of them share
+"""

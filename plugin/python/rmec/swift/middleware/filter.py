@@ -11,7 +11,7 @@ from swift.common.utils import close_if_possible, get_logger
 import rmec
 from rmec import _rmec
 
-from ._wire import QUERY_HEADER, regroup
+from ..common.wire import QUERY_HEADER, regroup
 
 Environ = dict[str, Any]
 App = Callable[[Environ, Callable[..., Any]], Iterable[bytes]]

@@ -4,8 +4,8 @@ from typing import Any
 
 from eventlet import queue, spawn_n
 
-from ._planning import Helper, Planner
-from ._streams import (
+from .planning import Helper, Planner
+from .streams import (
     Archive,
     FilterMissing,
     HelperFailed,

@@ -6,10 +6,10 @@ from swift.common.exceptions import DiskFileError, ReplicationException
 
 import rmec
 
-from ._planning import Helper, Planner
-from ._policy import as_stock_writes_it
-from ._roster import Roster
-from ._streams import (
+from .planning import Helper, Planner
+from ..common.policy import as_stock_writes_it
+from .roster import Roster
+from .streams import (
     Archive,
     FilterMissing,
     HelperFailed,

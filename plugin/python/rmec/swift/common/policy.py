@@ -6,7 +6,6 @@ from pyeclib.ec_iface import ECDriverError
 from pyeclib_c import get_liberasurecode_version
 
 import rmec
-from rmec.driver import Driver
 
 # Enough random symbols that a wrong matrix entry cannot go unseen.
 _SAMPLE_PER_FRAGMENT = 4096
@@ -19,7 +18,8 @@ class UnknownPolicy(Exception):
 def own_code(policy: Any) -> rmec.Code | None:
     """The policy's code, if its ec_type is one of ours."""
     driver = getattr(getattr(policy, "pyeclib_driver", None), "ec_lib_reference", None)
-    return driver.code if isinstance(driver, Driver) else None
+    code = getattr(driver, "code", None)
+    return code if isinstance(code, rmec.Code) else None
 
 
 def as_stock_writes_it(policy: Any, fragment: bytes) -> bytes:

@@ -7,9 +7,9 @@ from swift.obj import reconstructor as stock
 
 import rmec
 
-from ._planning import Planner
-from ._rebuild import Rebuild, TooFewHelpers
-from ._streams import Node
+from .planning import Planner
+from .rebuild import Rebuild, TooFewHelpers
+from .streams import Node
 
 
 def _quarantine_if_solitary(daemon: Any, job: dict[str, Any], target: Node, diskfile: Any) -> None:

@@ -1,4 +1,4 @@
-"""rmec-object-reconstructor: Swift's reconstructor, rebuilding from traces."""
+"""The daemon and its command line."""
 import collections
 import optparse
 import sys
@@ -10,10 +10,11 @@ from swift.obj.reconstructor import ObjectReconstructor
 
 import rmec
 
-from ._handover import reconstruct
-from ._planning import BadSetting, Planner
-from ._policy import UnknownPolicy, checked_code
-from ._rebuild import Rebuild
+from ..common.policy import UnknownPolicy, checked_code
+from ..common.settings import BadSetting
+from ..rebuild.handover import reconstruct
+from ..rebuild.planning import Planner
+from ..rebuild.rebuild import Rebuild
 
 _COUNTERS = (
     "trace_rebuilds",
@@ -93,7 +94,3 @@ def main() -> None:
         run_daemon(TraceReconstructor, conf_file, section_name="object-reconstructor", **options)
     except BadSetting as error:
         sys.exit(f"{conf_file}: {error}")
-
-
-if __name__ == "__main__":
-    main()

@@ -11,7 +11,7 @@ from swift.common.utils import Timestamp
 
 import rmec
 
-from ._wire import QUERY_HEADER, regroup
+from ..common.wire import QUERY_HEADER, regroup
 
 Node = dict[str, Any]
 
