@@ -92,8 +92,8 @@ struct rmec_report {
     /* The sources that were found at fault, on success too. It is empty where the code shows that
      * something is wrong but not where. */
     struct rmec_set bad;
-    /* On success: every source of the result was checked, against the stripe's redundancy or, for
-     * whole fragments, against its tag. */
+    /* On success: the result was checked. For whole fragments of ours that means against the
+     * stripe's tag; otherwise, that every source was checked against the stripe's redundancy. */
     bool verified;
     uint64_t reserved[4];
     /* On failure: the cause, as a sentence for people. */
@@ -185,8 +185,8 @@ RMEC_API enum rmec_status rmec_encode(const struct rmec_code *code, const void *
 enum rmec_flag {
     /* Fail on a malformed or foreign fragment. */
     RMEC_STRICT_HEADERS = 1,
-    /* Check no more than is cheap: not against the tag when no fragment is spare, nor against the
-     * spare ones when no wanted fragment is missing. */
+    /* Check no more than is cheap: not against the tag, nor against the spare fragments when no
+     * wanted fragment is missing. Without it, the tag is checked if the fragments can decode. */
     RMEC_QUICK = 2
 };
 

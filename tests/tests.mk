@@ -16,7 +16,7 @@ $(libsupport_la_OBJECTS): | $(GENERATED)
 
 check_PROGRAMS += %D%/c/test_algebra %D%/c/test_codes %D%/c/test_coding %D%/c/test_corpus \
 	%D%/c/test_kernels %D%/c/test_paper %D%/c/test_planner %D%/c/test_threads \
-	%D%/c/test_verification %D%/c/test_allocation
+	%D%/c/test_verification %D%/c/test_allocation %D%/c/test_detection
 %C%_c_test_allocation_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=free
 
 if WITH_BACKEND

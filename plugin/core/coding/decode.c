@@ -104,7 +104,7 @@ enum rmec_status rmec_verify(const struct rmec_code *code, const struct rmec_buf
     if (status)
         return status;
     status = stripe_cross_check(&stripe, &code->code, report);
-    if (!status && (stripe.rejection || !report->verified))
+    if (!status)
         status = confirm_by_tag(code, &stripe, NULL, report);
     return status ? status : stripe.rejection;
 }

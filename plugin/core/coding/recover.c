@@ -96,7 +96,6 @@ static enum rmec_status attempt(const struct rmec_code *handle, const struct str
     struct pattern pattern = {stripe->present, set_minus(targets->indexes, stripe->present),
                               most_checks};
     struct rmec_set copies = set_common(targets->indexes, stripe->present);
-    report->verified = false;
     if (set_is_empty(pattern.wanted) &&
         (!most_checks || set_equal(stripe->present, set_below(handle->code.k)))) {
         SET_FOR_EACH (index, &copies)
@@ -113,7 +112,6 @@ static enum rmec_status attempt(const struct rmec_code *handle, const struct str
     enum rmec_status status;
     if (solver->recoverable) {
         status = run_pass(&pass, report);
-        report->verified = set_within(set_union(solver->sources, copies), solver->checked);
     } else {
         struct rmec_report loss;
         status = fail_unrecoverable(&handle->code, pattern.wanted, stripe->present, &loss);
@@ -128,6 +126,7 @@ enum rmec_status recover(const struct rmec_code *handle, struct stripe *stripe,
                          const struct targets *targets, unsigned most_checks,
                          struct rmec_report *report)
 {
+    report->verified = false;
     enum rmec_status status = attempt(handle, stripe, targets, most_checks, report);
     if (status != RMEC_INCONSISTENT)
         return status;
@@ -164,6 +163,8 @@ enum rmec_status confirm_by_tag(const struct rmec_code *handle, const struct str
 {
     if (!stripe->tagged)
         return RMEC_OK;
+    /* Damage that is itself a codeword passes every parity check, so only the tag vouches. */
+    report->verified = false;
     struct targets data = {.indexes = set_below(handle->code.k)};
     struct stripe completed = *stripe;
     struct rmec_set recovered = known ? set_common(known->indexes, data.indexes) : data.indexes;

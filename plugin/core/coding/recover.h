@@ -16,7 +16,7 @@ struct targets {
 
 /* Copies the targets that are present and computes the others, while it checks the sources against
  * `most_checks` of the spare fragments. If they disagree, it leaves out the culprits and starts
- * again, and confirms that with the tag. Sets report->verified. */
+ * again, and confirms that with the tag. Sets report->verified if it did. */
 enum rmec_status recover(const struct rmec_code *handle, struct stripe *stripe,
                          const struct targets *targets, unsigned most_checks,
                          struct rmec_report *report);
