@@ -127,6 +127,7 @@ TEST(a_code_reports_its_spelling_length_dimension_and_distance)
         {"ISA_L_RS_Cauchy : 10+4", "isa_l_rs_cauchy:10+4", 14, 10, 5},
         {"isa_l_rs_vand:10+4", "isa_l_rs_vand:10+4", 14, 10, 5},
         {"isa_l_rs_vand:10+5", "isa_l_rs_vand:10+5", 15, 10, 5},
+        {"isa_l_rs_vand_inv:22+4", "isa_l_rs_vand_inv:22+4", 26, 22, 5},
         {"isa_l_rs_vand:22+4", "isa_l_rs_vand:22+4", 26, 22, 4},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
@@ -154,6 +155,7 @@ TEST(a_bad_spec_says_what_is_valid)
         {"1+0", "at least 1"},
         {"256+1", "at most 256"},
         {"4294967306+4", "at most 256"},
+        {"isa_l_rs_vand_inv:250+6", "at most 255"},
         {"10+4/gf8", "at least 14"},
         {"10+4/gf17", "16, 32"},
         {"rm(2,3,1)", "4, 8"},

@@ -81,6 +81,8 @@ static unsigned search_distance(const struct code *code)
 
 bool foreign_build(struct code *code)
 {
+    if (code->spec.backend == BACKEND_ISA_L_RS_VAND_INV)
+        return reed_muller_build(code);
     if (code->spec.backend != BACKEND_ISA_L_RS_VAND) {
         if (!reed_muller_build(code))
             return false;

@@ -9,6 +9,8 @@ static void place_points(struct code *code)
     if (spec->vars == 1) {
         for (unsigned i = 0; i < code->n; i++)
             code->point[i] = (uint16_t)(spec->points ? spec->points[i] : i);
+        for (unsigned i = 0; spec->backend == BACKEND_ISA_L_RS_VAND_INV && i < code->n; i++)
+            code->point[i] = gf_pow(&code->field, 2, i + 1);
         if (spec->backend == BACKEND_JERASURE_RS_VAND)
             code->point[code->n - 1] = POINT_AT_INFINITY;
         return;

@@ -17,6 +17,7 @@ static const struct {
     {"rm_trace", BACKEND_RM_TRACE, 0},
     {"isa_l_rs_cauchy", BACKEND_ISA_L_RS_CAUCHY, 8},
     {"isa_l_rs_vand", BACKEND_ISA_L_RS_VAND, 8},
+    {"isa_l_rs_vand_inv", BACKEND_ISA_L_RS_VAND_INV, 8},
     {"liberasurecode_rs_vand", BACKEND_LIBERASURECODE_RS_VAND, 16},
     {"jerasure_rs_vand", BACKEND_JERASURE_RS_VAND, 16},
 };
@@ -97,7 +98,7 @@ static enum rmec_status malformed(struct rmec_report *report)
     return FAIL(report, RMEC_BAD_SPEC,
                 "write K+M (10+4), K+M/gfSIZE (10+4/gf64), rm(SIZE,VARIABLES,DEGREE) "
                 "(rm(4,2,3)), or BACKEND:K+M with isa_l_rs_cauchy, isa_l_rs_vand, "
-                "liberasurecode_rs_vand or jerasure_rs_vand");
+                "isa_l_rs_vand_inv, liberasurecode_rs_vand or jerasure_rs_vand");
 }
 
 static enum rmec_status set_field(struct spec *spec, unsigned size, struct rmec_report *report)
@@ -141,6 +142,9 @@ static enum rmec_status parse_shape(const char *at, struct spec *spec, struct rm
     if (spec->k < 1 || spec->m < 1 || n > RMEC_MAX_FRAGMENTS)
         return FAIL(report, RMEC_BAD_SPEC,
                     "K and M must each be at least 1, and K+M at most 256, as in 10+4");
+    /* Its points are the powers of 2, and the 256th would be the first again. */
+    if (spec->backend == BACKEND_ISA_L_RS_VAND_INV && n == RMEC_MAX_FRAGMENTS)
+        return FAIL(report, RMEC_BAD_SPEC, "this backend has points for at most 255 fragments");
     spec->degree = spec->k - 1;
 
     if (spec->backend != BACKEND_RM_TRACE) {
