@@ -108,6 +108,11 @@ struct rmec_buffer {
 /* The release that is running, such as "1.0.0". */
 RMEC_API const char *rmec_version(void);
 
+/* Calls read environment variables, which is unsafe while another thread changes one. This copies
+ * them, and the calling thread uses that copy until it captures again. A binding calls it while it
+ * still holds its interpreter's lock. */
+RMEC_API void rmec_environment_capture(void);
+
 /* Kernels. All give the same bytes. The fastest is used, unless the environment variable
  * RMEC_KERNEL or rmec_kernel_select names another. */
 

@@ -13,7 +13,7 @@ ALGEBRA_FILES = \
 	%D%/codes/spec.h
 
 noinst_LTLIBRARIES += libcore.la
-libcore_la_SOURCES = $(ALGEBRA_FILES) \
+libcore_la_SOURCES = $(ALGEBRA_FILES) %D%/base/environment.c %D%/base/environment.h \
 	%D%/formats/checksum.c %D%/formats/checksum.h %D%/formats/fragment.c \
 	%D%/formats/fragment.h %D%/formats/header.c %D%/formats/header.h %D%/formats/query.c \
 	%D%/formats/query.h %D%/formats/tag.c %D%/formats/tag.h %D%/formats/trace.c \
@@ -32,5 +32,5 @@ libcore_la_LIBADD = $(DEFLATE_LIBS) -lz
 lib_LTLIBRARIES += librmec.la
 librmec_la_SOURCES =
 librmec_la_LIBADD = libcore.la
-librmec_la_LDFLAGS = -version-info 1:0:0 -Wl,--version-script=$(srcdir)/%D%/rmec.map
+librmec_la_LDFLAGS = -version-info 2:0:1 -Wl,--version-script=$(srcdir)/%D%/rmec.map
 EXTRA_librmec_la_DEPENDENCIES = %D%/rmec.map

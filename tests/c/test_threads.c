@@ -88,12 +88,44 @@ TEST(threads_share_a_code_and_a_plan_while_its_cache_evicts)
     rmec_code_destroy(code);
 }
 
+static uint32_t header_crc(const struct rmec_code *code)
+{
+    struct sample sample = sample_make(code, 100, 1, false);
+    uint32_t crc = load32(sample.fragment[0] + 67);
+    sample_free(&sample);
+    return crc;
+}
+
+static void *follow_captures(void *code)
+{
+    uint32_t usual = header_crc(code);
+    rmec_environment_capture();
+    setenv("LIBERASURECODE_WRITE_LEGACY_CRC", "1", 1);
+    assert_int_equal(header_crc(code), usual);
+    rmec_environment_capture();
+    unsetenv("LIBERASURECODE_WRITE_LEGACY_CRC");
+    assert_int_not_equal(header_crc(code), usual);
+    return code;
+}
+
+TEST(a_thread_keeps_the_environment_that_it_captured_and_others_do_not)
+{
+    struct rmec_code *code = make_code("4+2");
+    uint32_t usual = header_crc(code);
+    pthread_t thread;
+    assert_int_equal(pthread_create(&thread, NULL, follow_captures, code), 0);
+    assert_int_equal(pthread_join(thread, NULL), 0);
+    assert_int_equal(header_crc(code), usual);
+    rmec_code_destroy(code);
+}
+
 int main(void)
 {
     setenv("CMOCKA_TEST_ABORT", "1", 1);
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(sixteen_threads_create_use_and_destroy_codes_from_a_cold_start),
         cmocka_unit_test(threads_share_a_code_and_a_plan_while_its_cache_evicts),
+        cmocka_unit_test(a_thread_keeps_the_environment_that_it_captured_and_others_do_not),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,9 +1,9 @@
 #include "formats/checksum.h"
 
-#include <stdlib.h>
 #include <string.h>
 #include <zlib.h>
 
+#include "base/environment.h"
 #include "kernels/crc.h"
 
 /* The legacy CRC kept its register in a signed integer, so each shift dragged the sign bit in. */
@@ -23,6 +23,6 @@ uint32_t checksum(enum crc_kind kind, const uint8_t *bytes, size_t size)
 
 enum crc_kind checksum_kind_to_write(void)
 {
-    const char *flag = getenv("LIBERASURECODE_WRITE_LEGACY_CRC");
-    return flag && *flag && strcmp(flag, "0") != 0 ? CRC_LEGACY : CRC_ZLIB;
+    const char *flag = environment_get(VARIABLE_LEGACY_CRC);
+    return *flag && strcmp(flag, "0") != 0 ? CRC_LEGACY : CRC_ZLIB;
 }
