@@ -158,13 +158,15 @@ bool consistency_blame(const struct relations *relations, const struct signature
     return true;
 }
 
-enum rmec_status fail_inconsistent(struct rmec_set bad, struct rmec_report *report)
+enum rmec_status fail_inconsistent(const struct spec *spec, struct rmec_set bad,
+                                   struct rmec_report *report)
 {
     report->bad = set_union(report->bad, bad);
     if (set_is_empty(bad))
         return FAIL(report, RMEC_INCONSISTENT,
                     "the fragments disagree: one or more has rotted or is from another stripe, and "
-                    "too few are left to tell which");
-    return FAIL(report, RMEC_INCONSISTENT, "rotten or from another stripe: fragment %s",
-                set_text(bad).text);
+                    "too few are left to tell which%s",
+                    backend_caveat(spec->backend));
+    return FAIL(report, RMEC_INCONSISTENT, "rotten or from another stripe: fragment %s%s",
+                set_text(bad).text, backend_caveat(spec->backend));
 }

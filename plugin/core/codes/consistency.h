@@ -20,6 +20,7 @@ bool consistency_blame(const struct relations *relations, const struct signature
                        struct rmec_set *bad);
 
 /* Says that the sources disagree, and adds `bad` to the report. */
-enum rmec_status fail_inconsistent(struct rmec_set bad, struct rmec_report *report);
+enum rmec_status fail_inconsistent(const struct spec *spec, struct rmec_set bad,
+                                   struct rmec_report *report);
 
 #endif

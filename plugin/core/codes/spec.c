@@ -38,6 +38,14 @@ unsigned backend_planes(unsigned backend)
     return 0;
 }
 
+const char *backend_caveat(unsigned backend)
+{
+    return backend != BACKEND_JERASURE_RS_VAND ? ""
+                                               : "; or nothing is wrong, and Jerasure wrote them "
+                                                 "with w = 8 or 32: their headers do "
+                                                 "not say, and rmec takes them for w = 16";
+}
+
 unsigned digit_sum(unsigned packed, unsigned w)
 {
     unsigned sum = 0;

@@ -50,6 +50,9 @@ unsigned digit_sum(unsigned packed, unsigned w);
 /* NULL for a backend that we do not know. */
 const char *backend_name(unsigned backend);
 
+/* What to add to a verdict against that backend's fragments; mostly empty. */
+const char *backend_caveat(unsigned backend);
+
 /* The bits in a symbol of another backend; 0 for ours and for unknown ones. */
 unsigned backend_planes(unsigned backend);
 

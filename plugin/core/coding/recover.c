@@ -135,7 +135,7 @@ enum rmec_status recover(const struct rmec_code *handle, struct stripe *stripe,
         return status;
     status = attempt(handle, stripe, targets, ALL_CHECKS, report);
     if (status == RMEC_INCONSISTENT)
-        return fail_inconsistent((struct rmec_set){{0}}, report);
+        return fail_inconsistent(&handle->code.spec, (struct rmec_set){{0}}, report);
     /* Two damaged fragments can look like a third, and the checks that are left would not see it.
      */
     return status ? status : confirm_by_tag(handle, stripe, targets, report);

@@ -114,7 +114,7 @@ static enum rmec_status judge(struct stripe *stripe, struct relations *relations
     struct rmec_set bad;
     if (!consistency_blame(relations, signatures, &bad))
         return FAIL_MEMORY(report);
-    stripe->rejection = fail_inconsistent(bad, report);
+    stripe->rejection = fail_inconsistent(&code->spec, bad, report);
     stripe->present = set_minus(stripe->present, bad);
     return set_is_empty(bad) ? stripe->rejection : RMEC_OK;
 }

@@ -32,7 +32,8 @@ enum rmec_status header_check(const struct header *header, struct rmec_report *r
     if (ours ? !fits(header, &spec)
              : backend_planes(identity->backend) == 16 && identity->payload_size % 2)
         return FAIL(report, RMEC_BAD_FRAGMENT,
-                    "its header has an index or a size that its code cannot have");
+                    "its header has an index or a size that its code cannot have%s",
+                    backend_caveat(identity->backend));
     return RMEC_OK;
 }
 
@@ -51,7 +52,8 @@ enum rmec_status header_check_code(const struct header *header, const struct spe
     header_describe(header, 0, &info);
     const char *writer = ours ? info.spec : backend_name(identity->backend);
     if (!ours && identity->backend == spec->backend)
-        writer = "another shape";
+        return FAIL(report, RMEC_WRONG_CODE, "it was written by another shape, not by %s%s",
+                    expected, backend_caveat(spec->backend));
     return FAIL(report, RMEC_WRONG_CODE, "it was written by %s, not by %s",
                 writer ? writer : "an unknown backend", expected);
 }

@@ -79,18 +79,18 @@ static enum rmec_status check_agreement(struct answers *answers, const struct rm
     struct rmec_set bad = {{0}};
     unsigned count = set_count(plan->helpers);
     if (!header_vote(headers, count, &answers->header))
-        return fail_inconsistent(bad, report);
+        return fail_inconsistent(&plan->code->spec, bad, report);
     for (unsigned i = 0; i < count; i++)
         if (!same_stripe(&headers[i], &answers->header))
             rmec_set_add(&bad, headers[i].index);
     if (!set_is_empty(bad))
-        return fail_inconsistent(bad, report);
+        return fail_inconsistent(&plan->code->spec, bad, report);
 
     if (consistency_holds(&plan->relations, plan->relations.spares, answers->signatures))
         return RMEC_OK;
     if (!consistency_blame(&plan->relations, answers->signatures, &bad))
         return FAIL_MEMORY(report);
-    return fail_inconsistent(bad, report);
+    return fail_inconsistent(&plan->code->spec, bad, report);
 }
 
 enum rmec_status answers_gather(struct answers *answers, const struct rmec_plan *plan,

@@ -114,6 +114,23 @@ bool plan_lighten(struct rmec_plan *plan)
     return result != SOLVE_NO_MEMORY;
 }
 
+static bool only_sums(const struct relations *relations, struct rmec_set indexes)
+{
+    SET_FOR_EACH (index, &indexes)
+        for (unsigned i = 0; i < relations->code->n; i++)
+            if (relation(relations, index)[i] > 1)
+                return false;
+    return true;
+}
+
+/* A plain sum holds in every field, so it cannot show that Jerasure used the one that we assume. */
+static bool field_is_in_doubt(const struct rmec_plan *plan)
+{
+    return plan->code->spec.backend == BACKEND_JERASURE_RS_VAND &&
+           only_sums(&plan->relations, plan->relations.spares) &&
+           !only_sums(&plan->relations, plan->lost);
+}
+
 static bool prepare(struct rmec_plan *plan, const struct bitmatrix *rebuild)
 {
     struct ranking helpers = {0};
@@ -121,7 +138,7 @@ static bool prepare(struct rmec_plan *plan, const struct bitmatrix *rebuild)
     relations_find(&plan->relations, plan->lost, &helpers);
     struct rmec_set checked = relations_support(&plan->relations, plan->relations.spares);
 
-    plan->verifies = true;
+    plan->verifies = !field_is_in_doubt(plan);
     unsigned column = 0;
     SET_FOR_EACH (index, &plan->helpers) {
         const struct query *query = &plan->query[index];
