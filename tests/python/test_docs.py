@@ -7,7 +7,7 @@ import pytest
 from paste.deploy import loadfilter
 from swift.common.storage_policy import parse_storage_policies
 
-from rmec.swift._planning import Planner
+from rmec.swift.rebuild.settings import Settings
 from support import SOURCE, run
 
 PAGES = [SOURCE / "README.md", *sorted((SOURCE / "docs").glob("*.md"))]
@@ -24,10 +24,7 @@ def check_configuration(text, folder):
         (folder / "server.conf").write_text(text)
         assert loadfilter(f"config:{folder}/server.conf", "rmec")(None)
     else:
-        assert (
-            vars(Planner(parser["object-reconstructor"]))["min_archive_size"]
-            == Planner({}).min_archive_size
-        )
+        assert Settings.read(parser["object-reconstructor"]) == Settings.read({})
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
