@@ -63,9 +63,9 @@ RMEC_PART([python], [the Python package], [
         for candidate in python3 /usr/bin/python3; do
             AS_IF([$candidate -c 'import pyeclib' 2>/dev/null], [PYTHON=$candidate; break])
         done])
-    AC_MSG_CHECKING([for Python 3.11 or later, with its headers])
+    AC_MSG_CHECKING([for Python 3.9 or later, with its headers])
     PYTHON_INCLUDE=`$PYTHON -c 'import sys, sysconfig
-if sys.version_info >= (3, 11): print(sysconfig.get_path("include"))' 2>/dev/null`
+if sys.version_info >= (3, 9): print(sysconfig.get_path("include"))' 2>/dev/null`
     AS_IF([test -f "$PYTHON_INCLUDE/Python.h"], [
         found=yes
         PYTHON=`$PYTHON -c 'import sys; print(sys.executable)'`
@@ -77,7 +77,7 @@ base = sys.argv.pop().rstrip("/")
 print(next((p.removeprefix(base) for p in site.getsitepackages() if p.startswith(base + "/lib")), ""))' "$python_prefix"`
         : ${pythondir:='${prefix}'${site:-/lib/python$PYTHON_VERSION/site-packages}}
         AC_MSG_RESULT([$PYTHON])], [AC_MSG_RESULT([no])])
-], [Python 3.11 or later and its headers])
+], [Python 3.9 or later and its headers])
 AC_SUBST([PYTHON_INCLUDE])
 AC_SUBST([PYTHON_VERSION])
 

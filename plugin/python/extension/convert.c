@@ -78,10 +78,12 @@ static void destroy_plan(PyObject *capsule)
 PyObject *from_plan(struct rmec_plan *plan, PyObject *code)
 {
     PyObject *capsule = PyCapsule_New(plan, PLAN_CAPSULE, destroy_plan);
-    if (capsule)
-        PyCapsule_SetContext(capsule, Py_NewRef(code));
-    else
+    if (!capsule) {
         rmec_plan_destroy(plan);
+        return NULL;
+    }
+    Py_INCREF(code);
+    PyCapsule_SetContext(capsule, code);
     return capsule;
 }
 
@@ -95,6 +97,11 @@ PyObject *from_set(const struct rmec_set *set)
         Py_XDECREF(number);
     }
     return list;
+}
+
+PyObject *from_buffer(struct rmec_buffer buffer)
+{
+    return PyBytes_FromStringAndSize(buffer.data, (Py_ssize_t)buffer.size);
 }
 
 bool view_open(Py_buffer *view, PyObject *object)

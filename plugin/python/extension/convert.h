@@ -2,9 +2,7 @@
 #ifndef RMEC_EXTENSION_CONVERT_H
 #define RMEC_EXTENSION_CONVERT_H
 
-#define Py_LIMITED_API 0x030b0000 /* the first with the buffer protocol */
-#define PY_SSIZE_T_CLEAN
-#include <Python.h>
+#include "abi.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -24,6 +22,7 @@ PyObject *from_code(struct rmec_code *code);
 PyObject *from_plan(struct rmec_plan *plan, PyObject *code);
 
 PyObject *from_set(const struct rmec_set *set);
+PyObject *from_buffer(struct rmec_buffer buffer);
 
 /* Any object with a buffer. One that is not contiguous is copied. */
 bool view_open(Py_buffer *view, PyObject *object);

@@ -173,7 +173,7 @@ PyObject *py_check(PyObject *Py_UNUSED(module), PyObject *args)
     enum rmec_status status =
         rmec_fragment_check(code, fragment.buf, (size_t)fragment.len, &report);
     PyBuffer_Release(&fragment);
-    return status ? raise_error(status, &report) : Py_NewRef(Py_None);
+    return status ? raise_error(status, &report) : new_none();
 }
 
 PyObject *py_inspect(PyObject *Py_UNUSED(module), PyObject *fragment)
@@ -193,12 +193,12 @@ PyObject *py_inspect(PyObject *Py_UNUSED(module), PyObject *fragment)
 
 PyObject *py_restamp(PyObject *Py_UNUSED(module), PyObject *args)
 {
-    const char *fragment;
-    Py_ssize_t size;
+    PyObject *fragment;
     unsigned version;
-    if (!PyArg_ParseTuple(args, "y#I", &fragment, &size, &version))
+    if (!PyArg_ParseTuple(args, "SI", &fragment, &version))
         return NULL;
-    PyObject *copy = PyBytes_FromStringAndSize(fragment, size);
+    Py_ssize_t size = PyBytes_Size(fragment);
+    PyObject *copy = PyBytes_FromStringAndSize(PyBytes_AsString(fragment), size);
     if (!copy)
         return NULL;
     struct rmec_report report;

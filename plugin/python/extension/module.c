@@ -64,8 +64,8 @@ static PyObject *list_helpers(const struct rmec_plan *plan)
         struct rmec_buffer query = rmec_plan_query(plan, index);
         if (!query.size)
             continue;
-        PyObject *helper = Py_BuildValue("IIy#", index, rmec_plan_bits(plan, index), query.data,
-                                         (Py_ssize_t)query.size);
+        PyObject *helper =
+            Py_BuildValue("IIN", index, rmec_plan_bits(plan, index), from_buffer(query));
         if (!helper || PyList_Append(helpers, helper) != 0)
             Py_CLEAR(helpers);
         Py_XDECREF(helper);
@@ -78,18 +78,17 @@ static PyObject *py_plan(PyObject *Py_UNUSED(module), PyObject *args)
     PyObject *owner;
     struct rmec_code *code;
     struct rmec_loss loss = {0};
-    const char *packed;
-    Py_ssize_t packed_size;
+    PyObject *packed;
     int choice[3];
-    if (!PyArg_ParseTuple(args, "OO&O&y#iiiI", &owner, to_set, &loss.lost, to_set,
-                          &loss.unavailable, &packed, &packed_size, &choice[0], &choice[1],
-                          &choice[2], &loss.subfield) ||
+    if (!PyArg_ParseTuple(args, "OO&O&SiiiI", &owner, to_set, &loss.lost, to_set, &loss.unavailable,
+                          &packed, &choice[0], &choice[1], &choice[2], &loss.subfield) ||
         !to_code(owner, &code))
         return NULL;
     uint32_t costs[RMEC_MAX_FRAGMENTS];
-    if ((size_t)packed_size != rmec_code_n(code) * sizeof *costs)
+    size_t packed_size = rmec_code_n(code) * sizeof *costs;
+    if ((size_t)PyBytes_Size(packed) != packed_size)
         return PyErr_Format(PyExc_ValueError, "a plan takes n packed costs");
-    loss.costs = memcpy(costs, packed, (size_t)packed_size);
+    loss.costs = memcpy(costs, PyBytes_AsString(packed), packed_size);
     loss.scheme = (enum rmec_scheme)choice[0];
     loss.goal = (enum rmec_goal)choice[1];
     loss.witnesses = (enum rmec_witnesses)choice[2];
@@ -124,7 +123,7 @@ static PyObject *py_select_kernel(PyObject *Py_UNUSED(module), PyObject *args)
         return NULL;
     struct rmec_report report;
     enum rmec_status status = rmec_kernel_select(name, &report);
-    return status ? raise_error(status, &report) : Py_NewRef(Py_None);
+    return status ? raise_error(status, &report) : new_none();
 }
 
 static PyMethodDef functions[] = {

@@ -73,7 +73,7 @@ def build_wheel(
         }
         files[f"{release}.data/scripts/rmec"] = (root / "usr/bin/rmec").read_bytes()
 
-    tag = "cp311-abi3-" + sysconfig.get_platform().replace("-", "_").replace(".", "_")
+    tag = "cp39-abi3-" + sysconfig.get_platform().replace("-", "_").replace(".", "_")
     files[
         f"{release}.dist-info/WHEEL"
     ] = f"Wheel-Version: 1.0\nGenerator: rmec\nRoot-Is-Purelib: false\nTag: {tag}\n".encode()

@@ -8,6 +8,8 @@
 
 Any buffer may stand for bytes. Threads may share codes and plans, and large calls release the GIL.
 """
+from __future__ import annotations
+
 import itertools
 
 import _rmec_hook
