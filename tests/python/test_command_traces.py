@@ -1,0 +1,80 @@
+"""Repair across machines: trace and rebuild."""
+import pytest
+
+import rmec
+from support import Archives, command, flip, plan_json
+
+
+def take_traces(archives, plan):
+    paths = [archives.dir.parent / f"{helper['index']}.trace" for helper in plan["helpers"]]
+    for helper, path in zip(plan["helpers"], paths):
+        command("trace", helper["query"], archives[helper["index"]], path)
+    return paths
+
+
+@pytest.mark.parametrize(
+    "spec, lost, options",
+    [
+        ("10+4", "3", ()),
+        ("10+4", "12,0", ("--unavailable", "5")),
+        ("10+4", "1", ("--scheme", "whole")),
+        ("10+4", "1", ("--scheme", "paper", "--subfield", "4")),
+        ("rm(4,2,2)", "9", ()),
+        ("rm(4,2,3)", "2", ("--minimize", "reads")),
+        ("10+4", "2", ("--cost", "3=0, 13=50")),
+    ],
+)
+def test_traces_alone_rebuild_the_archive_whatever_the_plan(tmp_path, spec, lost, options):
+    archives = Archives(tmp_path, spec, 35000)
+    traces = take_traces(archives, plan_json(spec, lost, *options))
+    command("rebuild", "--code", spec, "--lost", lost, tmp_path / "new", *reversed(traces))
+    assert {path.name: path.read_bytes() for path in (tmp_path / "new").iterdir()} == {
+        f"{index}.frag": archives.original[f"{index}.frag"] for index in lost.split(",")
+    }
+
+
+def test_rebuild_refuses_bad_traces_and_writes_nothing(tmp_path, archives):
+    traces = take_traces(archives, plan_json("10+4", "3"))
+    good = traces[4].read_bytes()
+    one = rmec.trace_size(
+        archives.fragment_size, bytes.fromhex(plan_json("10+4", "3")["helpers"][4]["query"])
+    )
+
+    def refuse(paths, spec="10+4"):
+        message = command(
+            "rebuild", "--code", spec, "--lost", "3", tmp_path / "new", *paths, status=1
+        ).stderr
+        assert not (tmp_path / "new").exists()
+        return message
+
+    assert "one is missing" in refuse(traces[1:])
+    assert "given twice" in refuse(traces + traces[:1])
+    assert "written by 10+4" in refuse(traces, "10+6")
+    for bad in (
+        good[:-1],
+        good[: 2 * one],
+        b"",
+        flip(good, 5),
+        flip(good, 2 * one + 300),
+        good * 2,
+    ):
+        traces[4].write_bytes(bad)
+        assert traces[4].name in refuse(traces)
+
+
+def test_rebuild_replaces_its_own_damaged_archive_and_no_other_stripes(tmp_path, archives):
+    traces = take_traces(archives, plan_json("10+4", "3"))
+    other = Archives(tmp_path, "10+4", 35000, seed=1)
+    command("rebuild", "--code", "10+4", "--lost", "3", other.dir, *traces, status=1)
+    assert other.contents() == other.original
+    archives.change(3, lambda data: flip(data, 500))
+    command("rebuild", "--code", "10+4", "--lost", "3", archives.dir, *traces)
+    assert archives.contents() == archives.original
+
+
+def test_a_helper_refuses_its_own_damaged_archive(tmp_path, archives):
+    query = plan_json("10+4", "0")["helpers"][0]["query"]
+    good = archives[1].read_bytes()
+    for bad in (good[:-1], good[: archives.fragment_size], flip(good, 3000), b""):
+        command("trace", query, "-", tmp_path / "trace", input=bad, status=1)
+        assert not list(tmp_path.glob("*trace*"))

@@ -1,0 +1,73 @@
+"""Arguments, help and the terminal."""
+import os
+import pty
+import re
+import subprocess
+
+import pytest
+
+import rmec
+from support import command, noise
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "",
+        "frobnicate",
+        "encode",
+        "decode a b c",
+        "verify --json x",
+        "plan --code 10+4",
+        "plan --lost",
+        "plan --code 10+ --lost 1",
+        "plan --code 10+4 --lost 14",
+        "plan --code 10+4 --lost -1",
+        "plan --code 10+4 --lost 1,",
+        "plan --code 10+4 --lost 1 --scheme fast",
+        "plan --code 10+4 --lost 1 --cost 14=1",
+        "plan --code 10+4 --lost 1 --subfield 3",
+        "encode --segment-size 1073741825 a b",
+        "trace xyz a b",
+        "trace 01b60401 a b",
+        f"trace {'01' * 37} a b",
+    ],
+)
+def test_bad_usage_exits_with_2_and_says_why(tmp_path, words):
+    result = command(*words.split(), status=2, cwd=tmp_path)
+    assert result.stderr and not result.stdout and not list(tmp_path.iterdir())
+
+
+def test_missing_input_fails_and_leaves_nothing(tmp_path):
+    for words in (
+        "encode nothing dir",
+        "encode . dir",
+        "decode nothing out",
+        "decode . out",
+        "repair .",
+    ):
+        assert command(*words.split(), status=1, cwd=tmp_path).stderr.startswith("rmec: ")
+    assert not list(tmp_path.iterdir())
+
+
+def test_help_version_and_the_kernel_override():
+    assert b"rmec rebuild" in command("--help").stdout
+    assert b"--unavailable" in command("plan", "--help").stdout
+    version = command("--version", env={**os.environ, "RMEC_KERNEL": "portable"}).stdout.decode()
+    assert version.startswith(f"rmec {rmec.__version__}\nkernel: portable")
+    assert (
+        "portable"
+        in command(
+            "plan", "--code", "4+2", "--lost", 0, status=2, env={**os.environ, "RMEC_KERNEL": "mmx"}
+        ).stderr
+    )
+
+
+def test_a_terminal_gets_a_progress_bar_and_a_pipe_does_not(tmp_path):
+    (tmp_path / "file").write_bytes(noise(50000))
+    assert command("encode", tmp_path / "file", tmp_path / "piped").stderr == ""
+    ours, theirs = pty.openpty()
+    subprocess.run(["rmec", "encode", "file", "seen"], stderr=theirs, cwd=tmp_path, check=True)
+    assert re.search(rb"encoding \[#+-*\] +\d+%", os.read(ours, 4096))
+    os.close(ours)
+    os.close(theirs)
