@@ -71,3 +71,33 @@ def test_a_terminal_gets_a_progress_bar_and_a_pipe_does_not(tmp_path):
     assert re.search(rb"encoding \[#+-*\] +\d+%", os.read(ours, 4096))
     os.close(ours)
     os.close(theirs)
+
+
+@pytest.mark.parametrize(
+    "text, size",
+    [
+        ("70000", 70000),
+        ("70000b", 70000),
+        ("64K", 65536),
+        (" 64 kib ", 65536),
+        ("64kB", 64000),
+        ("1MiB", 1 << 20),
+        ("1m", 1 << 20),
+        ("1MB", 10**6),
+        ("1G", 1 << 30),
+        ("1 GB", 10**9),
+    ],
+)
+def test_a_size_may_have_a_unit(tmp_path, text, size):
+    data = bytes(1100000)
+    command("encode", "--code", "2+1", "--segment-size", text, "-", tmp_path, input=data)
+    header = (tmp_path / "0.frag").read_bytes()[:80]
+    assert int.from_bytes(header[12:20], "little") == min(size, len(data))
+
+
+@pytest.mark.parametrize(
+    "text", ["", "K", "0K", "-1K", "1.5M", "1,000", "4Mi", "4 M B", "2G", "1025M", "1T", "9" * 30]
+)
+def test_a_size_that_is_none_or_too_large_is_bad_usage(tmp_path, text):
+    result = command("encode", "--segment-size", text, "file", "dir", status=2, cwd=tmp_path)
+    assert f"64K or 4MiB, not '{text}'" in result.stderr

@@ -1,12 +1,11 @@
 /* The rmec command: its usage, and the parsing of its arguments. */
-#include <errno.h>
 #include <getopt.h>
-#include <stdlib.h>
 
 #include "base/base.h"
 #include "base/set.h"
 #include "output.h"
 #include "terminal.h"
+#include "values.h"
 
 static const struct option options[] = {{"code", required_argument, NULL, 'c'},
                                         {"lost", required_argument, NULL, 'l'},
@@ -31,7 +30,7 @@ static const struct subcommand {
     const char *synopsis;
     const char *purpose;
 } subcommands[] = {
-    {"encode", run_encode, "cz", "", 2, 2, "[--code SPEC] [--segment-size BYTES] FILE DIR",
+    {"encode", run_encode, "cz", "", 2, 2, "[--code SPEC] [--segment-size SIZE] FILE DIR",
      "Write FILE as DIR/0.frag, DIR/1.frag and so on. The default code is 10+4."},
     {"decode", run_decode, "c", "", 2, 2, "DIR OUT", "Write the file that DIR holds to OUT."},
     {"verify", run_verify, "c", "", 1, 1, "[--code SPEC] DIR",
@@ -64,47 +63,6 @@ static void print_usage(FILE *stream, const struct subcommand *only)
           "fragments, isa_l_rs_cauchy:10+4. A file named - is standard input or output.\n"
           "The exit status is 0 on success, 1 on failure and 2 on bad usage.\n",
           stream);
-}
-
-static bool take_number(const char **cursor, unsigned long most, unsigned long *number)
-{
-    const char *start = *cursor + strspn(*cursor, " ");
-    char *end;
-    if (*start < '0' || *start > '9')
-        return false;
-    errno = 0;
-    *number = strtoul(start, &end, 10);
-    *cursor = end + strspn(end, " ");
-    return !errno && *number <= most;
-}
-
-/* Reads "I,J" into `set`, or "I=C,J=C" into `costs` too. */
-static bool parse_list(const char *text, struct rmec_set *set, uint32_t *costs)
-{
-    while (*text) {
-        unsigned long index;
-        unsigned long cost;
-        if (!take_number(&text, RMEC_MAX_FRAGMENTS - 1, &index))
-            return false;
-        rmec_set_add(set, (unsigned)index);
-        if (costs && (*text++ != '=' || !take_number(&text, RMEC_MAX_COST, &cost)))
-            return false;
-        if (costs)
-            costs[index] = (uint32_t)cost;
-        if (*text && (*text++ != ',' || !*text))
-            return false;
-    }
-    return true;
-}
-
-/* The position of `text` among three choices, of which the last may be NULL; -1 if it is none. */
-static int choose(const char *text, const char *first, const char *second, const char *third)
-{
-    const char *const choices[] = {first, second, third};
-    for (int i = 0; i < 3 && choices[i]; i++)
-        if (strcmp(text, choices[i]) == 0)
-            return i;
-    return -1;
 }
 
 struct parsed {
@@ -144,14 +102,15 @@ static bool apply_option(struct parsed *parsed, int letter, const char *value)
         request->loss.witnesses = choice ? RMEC_WITNESSES_NONE : RMEC_WITNESSES_AS_NEEDED;
         return choice >= 0 || REFUSE("--witnesses takes yes or no");
     case 'q':
-        if (!take_number(&value, 1UL << 16, &number) || *value || number < 2 ||
-            number & (number - 1))
+        if (!parse_number(value, 1UL << 16, &number) || number < 2 || number & (number - 1))
             return REFUSE("--subfield takes the size of a subfield, such as 2 or 4");
         request->loss.subfield = (unsigned)number;
         return true;
     case 'z':
-        if (!take_number(&value, RMEC_MAX_SEGMENT, &number) || *value || !number)
-            return REFUSE("--segment-size takes 1 to %d bytes", RMEC_MAX_SEGMENT);
+        if (!parse_size(value, RMEC_MAX_SEGMENT, &number) || !number)
+            return REFUSE("--segment-size takes 1 byte to 1 GiB, as a whole number such as 65536, "
+                          "64K or 4MiB, not '%s'",
+                          value);
         request->segment_size = number;
         return true;
     default:
