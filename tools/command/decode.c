@@ -1,6 +1,7 @@
 /* rmec decode */
 #include <stdlib.h>
 
+#include "base/set.h"
 #include "input.h"
 #include "output.h"
 #include "survey.h"
@@ -34,8 +35,10 @@ enum exit_code run_decode(const struct request *request)
     struct decoder decoder = {0};
     struct survey *survey = &decoder.survey;
     bool ok = survey_open(survey, request->operands[0], request->code, FOR_READING) &&
-              spare_archive(request->operands[1]) &&
-              (decoder.output = output_open(request->operands[1]));
+              spare_archive(request->operands[1]);
+    struct permissions permissions =
+        permissions_from(survey->fd[set_next(&survey->open, 0) % RMEC_MAX_FRAGMENTS]);
+    ok = ok && (decoder.output = output_open(request->operands[1], &permissions));
     while (ok && (ok = survey_next(survey)) && survey->info.size) {
         ok = decode_segment(&decoder);
         progress_show("decoding", survey->offset, survey->total);

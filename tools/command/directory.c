@@ -1,12 +1,10 @@
 #include "directory.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <fnmatch.h>
 #include <string.h>
 #include <sys/file.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "output.h"
@@ -22,17 +20,6 @@ static void make_parents(const char *path)
         snprintf(parent, sizeof parent, "%.*s", (int)(slash - path), path);
         mkdir(parent, 0777);
     }
-}
-
-static void remove_leftovers(const struct directory *directory)
-{
-    DIR *listing = opendir(directory->path);
-    if (!listing)
-        return;
-    for (const struct dirent *entry; (entry = readdir(listing));)
-        if (fnmatch(".[0-9]*.frag" TEMPORARY_MARK "??????", entry->d_name, 0) == 0)
-            unlinkat(directory->fd, entry->d_name, 0);
-    closedir(listing);
 }
 
 bool directory_open(struct directory *directory, const char *path, enum access access)
@@ -56,7 +43,7 @@ bool directory_open(struct directory *directory, const char *path, enum access a
     if (directory->created && !sync_directory_of(parent))
         return false;
     if (flock(directory->fd, LOCK_EX | LOCK_NB) == 0) {
-        remove_leftovers(directory);
+        remove_leftovers(path, "");
     } else if (errno == EWOULDBLOCK) {
         directory->created = false;
         return REFUSE("another rmec is writing to %s", path);
@@ -72,18 +59,24 @@ void directory_close(struct directory *directory)
         close(directory->fd);
 }
 
-struct archive_path archive_path(const struct directory *directory, unsigned index)
+void directory_give(const struct directory *directory, const struct permissions *permissions)
 {
-    struct archive_path path;
-    bool slash = directory->path[strlen(directory->path) - 1] == '/';
-    snprintf(path.text, sizeof path.text, "%s%s%u.frag", directory->path, slash ? "" : "/", index);
-    return path;
+    if (directory->created && permissions->known && geteuid() == 0 &&
+        fchown(directory->fd, permissions->owner, permissions->group) != 0)
+        return; /* Some file systems have no owners. */
+}
+
+struct path archive_path(const struct directory *directory, unsigned index)
+{
+    char name[LONGEST_NAME];
+    snprintf(name, sizeof name, "%u.frag", index);
+    return path_join(directory->path, name);
 }
 
 bool archive_exists(const struct directory *directory, unsigned index)
 {
     struct stat status;
-    return lstat(archive_path(directory, index).text, &status) == 0;
+    return stat(archive_path(directory, index).text, &status) == 0 || errno != ENOENT;
 }
 
 int archive_open(const struct directory *directory, unsigned index, uint64_t *length)
@@ -137,7 +130,7 @@ bool spare_archive(const char *path)
 
 bool archive_set_aside(const struct directory *directory, unsigned index)
 {
-    struct archive_path path = archive_path(directory, index);
+    struct path path = archive_path(directory, index);
     char aside[sizeof path.text + LONGEST_NAME];
     struct stat status;
     unsigned number = 0;

@@ -2,9 +2,10 @@
 #ifndef RMEC_COMMAND_DIRECTORY_H
 #define RMEC_COMMAND_DIRECTORY_H
 
-#include <limits.h>
-
 #include <rmec.h>
+
+#include "paths.h"
+#include "permissions.h"
 
 struct directory {
     const char *path;
@@ -24,13 +25,12 @@ bool directory_open(struct directory *directory, const char *path, enum access a
 /* Also removes a directory that was made for nothing. */
 void directory_close(struct directory *directory);
 
-struct archive_path {
-    char text[PATH_MAX];
-};
+/* A directory that root has just made for a user's archives becomes theirs, so they can repair. */
+void directory_give(const struct directory *directory, const struct permissions *permissions);
 
-struct archive_path archive_path(const struct directory *directory, unsigned index);
+struct path archive_path(const struct directory *directory, unsigned index);
 
-/* Whether anything has that archive's name. */
+/* Whether anything has that archive's name, but for a link to where it should go. */
 bool archive_exists(const struct directory *directory, unsigned index);
 
 /* A descriptor for reading, or -1 with errno set. Says nothing. */

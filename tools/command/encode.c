@@ -47,10 +47,15 @@ static bool open_archives(struct encoder *encoder)
             return refuse_overwrite(encoder, index);
         rmec_set_add(&encoder->existing, index);
     }
+    unsigned sibling = set_next(&encoder->existing, 0);
+    struct permissions permissions =
+        sibling < encoder->n ? permissions_like(archive_path(&encoder->directory, sibling).text)
+                             : permissions_from(encoder->input.fd);
+    directory_give(&encoder->directory, &permissions);
     for (unsigned index = 0; index < encoder->n; index++)
         if (!rmec_set_has(&encoder->existing, index) &&
             !(encoder->output[index] =
-                  output_open_file(archive_path(&encoder->directory, index).text, false)))
+                  output_open_archive(archive_path(&encoder->directory, index).text, &permissions)))
             return false;
     return true;
 }

@@ -125,9 +125,11 @@ static bool rebuild_archives(struct rebuilder *rebuilder)
     const struct request *request = rebuilder->request;
     if (!directory_open(&rebuilder->directory, request->operands[0], FOR_CREATING))
         return false;
+    struct permissions permissions = permissions_from(rebuilder->input[0].fd);
+    directory_give(&rebuilder->directory, &permissions);
     SET_FOR_EACH (index, &request->loss.lost)
-        if (!(rebuilder->output[index] =
-                  output_open_file(archive_path(&rebuilder->directory, index).text, true)))
+        if (!(rebuilder->output[index] = output_open_archive(
+                  archive_path(&rebuilder->directory, index).text, &permissions)))
             return false;
     while (rebuilder->traces[0].size)
         if (!rebuild_segment(rebuilder) || !read_traces(rebuilder))

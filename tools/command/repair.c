@@ -148,10 +148,15 @@ static bool replace_bad_archives(struct repairer *repairer)
 {
     struct survey *survey = &repairer->survey;
     struct rmec_set foreign = survey->foreign;
+    struct rmec_set own = set_minus(survey->open, foreign);
+    struct permissions permissions =
+        permissions_like(archive_path(&survey->directory, set_next(&own, 0)).text);
     SET_FOR_EACH (index, &repairer->targets) {
-        struct archive_path path = archive_path(&survey->directory, index);
-        /* A foreign archive may be a link to another stripe's only copy. */
-        repairer->output[index] = output_open_file(path.text, !rmec_set_has(&foreign, index));
+        struct path path = archive_path(&survey->directory, index);
+        struct stat status;
+        if (rmec_set_has(&foreign, index) && !lstat(path.text, &status) && S_ISLNK(status.st_mode))
+            return REFUSE("%s is a link to a file that is not this stripe's", path.text);
+        repairer->output[index] = output_open_archive(path.text, &permissions);
         if (!repairer->output[index])
             return false;
     }

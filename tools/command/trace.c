@@ -54,9 +54,10 @@ enum exit_code run_trace(const struct request *request)
     if (status)
         return explain(status, &report);
 
-    bool ok = input_open(&tracer.input, request->operands[1]) &&
-              spare_archive(request->operands[2]) &&
-              (tracer.output = output_open(request->operands[2]));
+    bool ok =
+        input_open(&tracer.input, request->operands[1]) && spare_archive(request->operands[2]);
+    struct permissions permissions = permissions_from(tracer.input.fd);
+    ok = ok && (tracer.output = output_open(request->operands[2], &permissions));
     struct rmec_info info = {0};
     while (ok && (ok = input_next(&tracer.input, rmec_fragment_inspect, &info)) && info.size)
         ok = trace_fragment(&tracer, info.size);
