@@ -1,4 +1,6 @@
 """The time to rebuild a disk in a real cluster."""
+from __future__ import annotations
+
 import random
 import statistics
 from typing import Any, Iterator

@@ -1,4 +1,7 @@
 """Starts, drives and stops the cluster."""
+from __future__ import annotations
+
+import base64
 import contextlib
 import http.client
 import os
@@ -12,14 +15,16 @@ import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Mapping, Sequence
+from typing import Iterable, Iterator, Mapping, Sequence
 
 from . import config
 from .config import Policy, device_name
-from .processes import peak_bytes, wait_for_peak
+from .processes import peak_bytes, usage, wait_for
 from .relay import LOOPBACK, Fault, Link, Relay, listen
 
 __all__ = ["Cluster", "Policy", "Run"]
+
+OUR_FILTER = {"rmec": "egg:rmec#trace"}
 
 _START_SECONDS = 90
 _RUN_SECONDS = 600
@@ -27,11 +32,15 @@ _RUN_SECONDS = 600
 
 @dataclass
 class Run:
-    """One pass of a daemon. `sent` is what each disk's server sent it, counted at the sockets."""
+    """One pass of a daemon. For each disk, `requests` has the GETs and HEADs that it got and `sent`
+    the bytes of its answers, counted at the sockets. The CPU and the reads include the servers'."""
 
     peak_bytes: int
     sent: list[int]
     log: str
+    requests: list[int]
+    cpu_seconds: float
+    read_bytes: int
 
     @property
     def total(self) -> int:
@@ -52,18 +61,31 @@ class Cluster:
     """Two object servers hold all the disks: one has our filter, and one is stock. Each disk is
     reached through its own relay, which leads to either.
 
-    With `rmec_installed` false, no Swift process but our own two can import rmec.
+    With `rmec_installed` false, no Swift process but our own two can import rmec. `disks` asks
+    for more than the policies need, and `settings` go to every server.
     """
 
-    def __init__(self, policies: Sequence[Policy], rmec_installed: bool = True) -> None:
+    def __init__(
+        self,
+        policies: Sequence[Policy],
+        rmec_installed: bool = True,
+        disks: int = 0,
+        settings: Mapping[str, object] | None = None,
+        encrypted: bool = False,
+    ) -> None:
         self.policies = {policy.name: policy for policy in policies}
         self.root = Path(tempfile.mkdtemp(prefix="rmec-swift-"))
         self.inbound, self.outbound = Link(), Link()
         self.relays = [
             Relay(self.inbound, self.outbound)
-            for _ in range(max(policy.k + policy.m for policy in policies))
+            for _ in range(max(disks, *(policy.disks for policy in policies)))
         ]
         self._rmec_installed = rmec_installed
+        self._settings = dict(settings or {})
+        self._proxy_filters = ["gatekeeper"]
+        if encrypted:
+            self._proxy_filters += ["keymaster", "encryption"]
+            self._settings["encryption_root_secret"] = base64.b64encode(os.urandom(32)).decode()
         self._servers: dict[str, subprocess.Popen[bytes]] = {}
         self._ports: dict[str, int] = {}
         # Takes the daemons' syslog and statsd. Their logs are read from their consoles.
@@ -81,22 +103,31 @@ class Cluster:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for server in self._servers.values():
-            with contextlib.suppress(ProcessLookupError):
-                os.killpg(server.pid, signal.SIGKILL)
-            server.wait()
+        for name in list(self._servers):
+            self.kill(name)
         for closable in (*self.relays, self._syslog, self.statsd):
             closable.close()  # type: ignore[attr-defined]
         shutil.rmtree(self.root)
 
-    def _launch(
+    def kill(self, name: str) -> None:
+        server = self._servers.pop(name)
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(server.pid, signal.SIGKILL)
+        server.wait()
+
+    def launch(
         self,
         name: str,
         program: str,
         settings: Mapping[str, object],
         sections: str,
         arguments: Sequence[str] = (),
+        python_path: Path | None = None,
     ) -> "subprocess.Popen[bytes]":
+        """Starts a program of daemon.py. Modules in `python_path` go before the installed ones."""
+        environment = dict(os.environ)
+        if python_path:
+            environment["PYTHONPATH"] = f"{python_path}:{environment.get('PYTHONPATH', '')}"
         conf = config.write_conf(self.root, name, self._syslog.getsockname()[1], settings, sections)
         # The installation under test is Python's user site, which -s leaves out.
         isolate = [] if self._rmec_installed or name.startswith("rmec") else ["-s"]
@@ -117,6 +148,7 @@ class Cluster:
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
+                env=environment,
             )
 
     def log(self, name: str) -> str:
@@ -125,22 +157,57 @@ class Cluster:
     def peak_bytes(self, server: str) -> int:
         return peak_bytes(self._servers[server].pid)
 
-    def write_rings(self, remote: Sequence[int] = ()) -> None:
+    def write_rings(self, remote: Sequence[int] = (), handoffs: bool = False) -> None:
+        """With `handoffs`, partition 0 has as many as it has primaries, if the disks suffice.
+
+        The proxy is slow to notice new rings, so keep to the objects of that partition.
+        """
         for index, policy in enumerate(self.policies.values(), 1):
-            ports = [relay.port for relay in self.relays[: policy.k + policy.m]]
-            config.write_ring(self.root, f"object-{index}", ports, remote)
+            split = handoffs and 2 * policy.disks <= len(self.relays)
+            ports = [relay.port for relay in self.relays[: policy.disks * (1 + split)]]
+            config.write_ring(self.root, f"object-{index}", ports, remote, split)
+
+    @contextlib.contextmanager
+    def object_server(
+        self,
+        name: str,
+        disks: Iterable[int],
+        filters: Mapping[str, str] = OUR_FILTER,
+        python_path: Path | None = None,
+        **settings: object,
+    ) -> Iterator[None]:
+        """A further one, which serves these disks for a while."""
+        self._ports[name] = _free_port()
+        self._servers[name] = self.launch(
+            name,
+            "object-server",
+            {"bind_port": self._ports[name], **self._settings, **settings},
+            config.server_sections("object", filters),
+            python_path=python_path,
+        )
+        moved = {disk: self.relays[disk].server_port for disk in disks}
+        try:
+            self._wait_for(name)
+            for disk in moved:
+                self.relays[disk].server_port = self._ports[name]
+            yield
+        finally:
+            for disk, port in moved.items():
+                self.relays[disk].server_port = port
+            if name in self._servers:
+                self.kill(name)
 
     def _start(self) -> None:
         servers = {
             "account": ("account", config.server_sections("account", {})),
             "container": ("container", config.server_sections("container", {})),
             "stock-object": ("object", config.server_sections("object", {})),
-            "rmec-object": ("object", config.server_sections("object", {"rmec": "egg:rmec#trace"})),
+            "rmec-object": ("object", config.server_sections("object", OUR_FILTER)),
             "proxy": (
                 "proxy",
                 config.server_sections(
                     "proxy",
-                    {"gatekeeper": "egg:swift#gatekeeper"},
+                    {name: f"egg:swift#{name}" for name in self._proxy_filters},
                     "account_autocreate = true\nerror_suppression_interval = 0\nconn_timeout = 5\n"
                     "node_timeout = 60\nrecoverable_node_timeout = 3\npost_quorum_timeout = 30\n",
                 ),
@@ -156,8 +223,8 @@ class Cluster:
         self.write_rings()
         self.heal()
         for name, (kind, sections) in servers.items():
-            self._servers[name] = self._launch(
-                name, f"{kind}-server", {"bind_port": self._ports[name]}, sections
+            self._servers[name] = self.launch(
+                name, f"{kind}-server", {"bind_port": self._ports[name], **self._settings}, sections
             )
         for name in servers:
             self._wait_for(name)
@@ -232,19 +299,40 @@ class Cluster:
     def wipe(self, disk: int, policy: str) -> None:
         shutil.rmtree(self._objects(disk, policy), ignore_errors=True)
 
-    def _run_once(
-        self, program: str, section: str, arguments: Sequence[str], settings: Mapping[str, object]
+    def run_once(
+        self,
+        program: str,
+        section: str | None,
+        arguments: Sequence[str],
+        settings: Mapping[str, object],
+        python_path: Path | None = None,
     ) -> Run:
-        before = [relay.sent for relay in self.relays]
-        process = self._launch(program, program, settings, f"[{section}]\n", ["--once", *arguments])
-        peak = wait_for_peak(process, _RUN_SECONDS)
+        sent = [relay.sent for relay in self.relays]
+        requests = [relay.requests for relay in self.relays]
+        used = {name: usage(server.pid) for name, server in self._servers.items()}
+        sections = f"[{section}]\n" if section else ""
+        process = self.launch(
+            program, program, settings, sections, ["--once", *arguments], python_path
+        )
+        peak, (cpu_seconds, read_bytes) = wait_for(process, _RUN_SECONDS)
         if process.returncode:
             raise RuntimeError(f"{program} exited with {process.returncode}:\n{self.log(program)}")
+        for name, server in self._servers.items():
+            now = usage(server.pid)
+            cpu_seconds += now.cpu_seconds - used[name].cpu_seconds
+            read_bytes += now.read_bytes - used[name].read_bytes
         return Run(
-            peak, [relay.sent - old for relay, old in zip(self.relays, before)], self.log(program)
+            peak,
+            [relay.sent - old for relay, old in zip(self.relays, sent)],
+            self.log(program),
+            [relay.requests - old for relay, old in zip(self.relays, requests)],
+            cpu_seconds,
+            read_bytes,
         )
 
-    def reconstruct(self, on_disk: int, ours: bool, **settings: object) -> Run:
+    def reconstruct(
+        self, on_disk: int, ours: bool, python_path: Path | None = None, **settings: object
+    ) -> Run:
         """One pass over one disk, which rebuilds what its neighbours lack."""
         defaults = {
             "servers_per_port": 1,
@@ -253,16 +341,17 @@ class Cluster:
             "log_statsd_host": LOOPBACK,
             "log_statsd_port": self.statsd.getsockname()[1],
         }
-        return self._run_once(
+        return self.run_once(
             "rmec-reconstructor" if ours else "stock-reconstructor",
             "object-reconstructor",
             ["--devices", device_name(on_disk)],
             {**defaults, **settings},
+            python_path,
         )
 
     def audit(self) -> list[Path]:
         """Runs the stock auditor, and returns all that has been quarantined."""
-        self._run_once(
+        self.run_once(
             "auditor",
             "object-auditor",
             [],

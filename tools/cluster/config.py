@@ -1,6 +1,7 @@
 """The cluster's configuration files and rings."""
 import array
 import getpass
+import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Mapping, Sequence
@@ -19,6 +20,12 @@ class Policy:
     ec_type: str
     k: int
     m: int
+    segment_size: int = 1 << 20
+    duplication: int = 1
+
+    @property
+    def disks(self) -> int:
+        return (self.k + self.m) * self.duplication
 
 
 def device_name(disk: int) -> str:
@@ -36,12 +43,26 @@ def write_swift_conf(root: Path, policies: Sequence[Policy]) -> None:
             f"[storage-policy:{index}]\nname = {policy.name}\npolicy_type = erasure_coding\n"
             f"ec_type = {policy.ec_type}\nec_num_data_fragments = {policy.k}\n"
             f"ec_num_parity_fragments = {policy.m}\n"
+            f"ec_object_segment_size = {policy.segment_size}\n"
+            f"ec_duplication_factor = {policy.duplication}\n"
         )
     (root / "swift.conf").write_text(text)
 
 
-def write_ring(root: Path, name: str, ports: Sequence[int], remote: Sequence[int] = ()) -> None:
-    """Fragment i of every partition lives on disk i. The disks in `remote` are another region."""
+def partition_of(path: str) -> int:
+    """Of CONTAINER/OBJECT."""
+    digest = hashlib.md5(f"/a/{path}{HASH_SUFFIX}".encode(), usedforsecurity=False).digest()
+    return digest[0] >> (8 - PARTITION_BITS)
+
+
+def write_ring(
+    root: Path, name: str, ports: Sequence[int], remote: Sequence[int] = (), split: bool = False
+) -> None:
+    """Fragment i of every partition lives on disk i. The disks in `remote` are another region.
+
+    With `split`, partition 1 lives on the second half of the disks, which are thus the handoffs of
+    partition 0.
+    """
     devices = [
         {
             "id": disk,
@@ -57,7 +78,11 @@ def write_ring(root: Path, name: str, ports: Sequence[int], remote: Sequence[int
         }
         for disk, port in enumerate(ports)
     ]
-    table = [array.array("H", [disk] * 2**PARTITION_BITS) for disk in range(len(ports))]
+    shift = len(ports) // 2 if split else 0
+    table = [
+        array.array("H", [disk + part % 2 * shift for part in range(2**PARTITION_BITS)])
+        for disk in range(len(ports) - shift)
+    ]
     RingData(table, devices, 32 - PARTITION_BITS).save(str(root / f"{name}.ring.gz"))
 
 

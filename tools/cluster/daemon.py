@@ -34,9 +34,7 @@ def main() -> None:
     elif program == "auditor":
         _run_daemon("swift.obj.auditor", "ObjectAuditor")
     else:
-        from rmec.swift.reconstructor import main as reconstruct
-
-        reconstruct()
+        importlib.import_module(program.replace("rmec-", "rmec.swift.")).main()
 
 
 if __name__ == "__main__":
