@@ -13,7 +13,7 @@ from cluster import Cluster, Policy
 from cluster.compare import rebuild_disk
 from cluster.config import write_swift_conf
 from rmec.swift.rebuild.planning import Helper, Planner
-from rmec.swift.common.policy import UnknownPolicy, checked_code
+from rmec.swift.common.policy import UnknownPolicy, as_stock_writes_it, checked_code
 from support import MIB, noise, python, run
 
 
@@ -50,6 +50,15 @@ def test_a_backend_that_encodes_with_another_matrix_is_not_trusted():
     ]
     with pytest.raises(UnknownPolicy, match="does not encode as"):
         checked_code(policy)
+
+
+def test_the_release_in_a_rebuilt_header_is_that_of_the_library_that_runs():
+    """As under a PyECLib that was built against an older liberasurecode."""
+    policy = ECStoragePolicy(1, "p", ec_type="isa_l_rs_cauchy", ec_ndata=6, ec_nparity=3)
+    real = policy.pyeclib_driver.encode
+    policy.pyeclib_driver.encode = lambda data: [rmec.restamp(f, 0x010663) for f in real(data)]
+    assert checked_code(policy).spec == "isa_l_rs_cauchy:6+3"
+    assert as_stock_writes_it(policy, real(b"data")[0]) == policy.pyeclib_driver.encode(b"data")[0]
 
 
 def test_cached_plans_are_bounded():

@@ -1,14 +1,18 @@
 """Which of our codes describes a storage policy's fragments."""
+from __future__ import annotations
+
+import functools
 import random
+import struct
 from typing import Any
 
 from pyeclib.ec_iface import ECDriverError
-from pyeclib_c import get_liberasurecode_version
 
 import rmec
 
 # Enough random symbols that a wrong matrix entry cannot go unseen.
 _SAMPLE_PER_FRAGMENT = 4096
+_RELEASE_OFFSET = 63
 
 
 class UnknownPolicy(Exception):
@@ -22,9 +26,17 @@ def own_code(policy: Any) -> rmec.Code | None:
     return code if isinstance(code, rmec.Code) else None
 
 
+@functools.lru_cache(256)
+def _release(driver: Any) -> int:
+    """Of the liberasurecode that runs. PyECLib may report the one that it was built against."""
+    return int(struct.unpack_from("<I", driver.encode(b"sample")[0], _RELEASE_OFFSET)[0])
+
+
 def as_stock_writes_it(policy: Any, fragment: bytes) -> bytes:
     """Gives another backend's fragment the header that the installed liberasurecode would."""
-    return fragment if own_code(policy) else rmec.restamp(fragment, get_liberasurecode_version())
+    if own_code(policy):
+        return fragment
+    return rmec.restamp(fragment, _release(policy.pyeclib_driver))
 
 
 def _compare_with_backend(policy: Any, code: rmec.Code) -> None:
