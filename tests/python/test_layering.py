@@ -12,7 +12,7 @@ LAYERS = (
     ("rmec",),
     ("rmec.swift",),
     ("rmec.swift.common",),
-    ("rmec.swift.rebuild",),
+    ("rmec.swift.rebuild", "rmec.swift.scrub"),
     tuple(f"rmec.swift.{job}" for job in ("middleware", "reconstructor", "non_mds", "scrubber")),
     ("rmec.swift._non_mds", "rmec.swift._planning"),
     ("rmec.driver",),

@@ -1,6 +1,6 @@
 """Trace repair for OpenStack Swift. Imports point down this list, and never along a row.
 
 middleware  reconstructor  non_mds  scrubber    the jobs
-rebuild                                         remakes an archive, for two of them
+rebuild  scrub                                  the work that two jobs have in common
 common                                          what all of them share
 """

@@ -1,4 +1,6 @@
 """The object-server filter, which answers a query with the traces of an archive."""
+from __future__ import annotations
+
 import io
 import re
 from typing import Any, Callable, Iterable, Iterator

@@ -1,4 +1,6 @@
 """Which plan a rebuild uses, and what is remembered from one object to the next."""
+from __future__ import annotations
+
 import functools
 import time
 from collections import OrderedDict
@@ -10,7 +12,7 @@ from eventlet import tpool
 import rmec
 from rmec import _rmec
 
-from ..common.settings import number
+from .settings import Settings
 from .streams import Node, describe
 
 # How long we go by what a device did: that it was slow, or what it answered to a probe.
@@ -57,10 +59,10 @@ class Planner:
     """The settings and the memory of one daemon."""
 
     def __init__(self, conf: Mapping[str, str]) -> None:
-        self.min_archive_size = number(conf, "rmec_min_archive_size", 32768, 1, 1 << 62)
-        self._region_cost = number(conf, "rmec_other_region_cost", 10, 1, _rmec.MAX_COST)
-        size = number(conf, "rmec_plan_cache_size", 1024, 1, 1 << 20)
-        self._plan = functools.lru_cache(size)(self._make_plan)
+        settings = Settings.read(conf)
+        self.min_archive_size = settings.min_archive_size
+        self._region_cost = settings.other_region_cost
+        self._plan = functools.lru_cache(settings.plan_cache_size)(self._make_plan)
         self._slow: Recent[bool] = Recent()
         # For a partition whose helpers all answered a probe: the index and the filter of each.
         self.probes: Recent[dict[str, tuple[int, bool]]] = Recent()

@@ -1,4 +1,6 @@
 """Rebuilds one archive, segment by segment, and plans again whenever a helper fails."""
+from __future__ import annotations
+
 from typing import Any, Callable, Iterable, Iterator, TypeVar
 
 from eventlet import GreenPool

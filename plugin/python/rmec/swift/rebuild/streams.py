@@ -1,4 +1,6 @@
 """One helper's side of a rebuild: its archive, or its traces, a segment at a time."""
+from __future__ import annotations
+
 import hashlib
 import json
 from dataclasses import dataclass

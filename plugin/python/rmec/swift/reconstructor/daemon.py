@@ -1,4 +1,6 @@
 """The daemon and its command line."""
+from __future__ import annotations
+
 import collections
 import optparse
 import sys

@@ -1,0 +1,29 @@
+"""The options of [object-reconstructor] that are ours."""
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Mapping
+
+from rmec import _rmec
+
+from ..common.settings import number, real, size
+
+
+@dataclass(frozen=True)
+class Settings:
+    min_archive_size: int
+    other_region_cost: int
+    plan_cache_size: int
+    patience: float
+    retry_interval: float
+
+    @classmethod
+    def read(cls, conf: Mapping[str, str]) -> Settings:
+        """Raises BadSetting."""
+        return cls(
+            size(conf, "rmec_min_archive_size", 32768, 1, 1 << 62),
+            number(conf, "rmec_other_region_cost", 10, 1, _rmec.MAX_COST),
+            number(conf, "rmec_plan_cache_size", 1024, 1, 1 << 20),
+            real(conf, "rmec_patience", 0.5, 0.01),
+            real(conf, "rmec_retry_interval", 3600, 0),
+        )

@@ -1,0 +1,63 @@
+"""Settings, and what the reconstructor remembers. None of these needs a cluster."""
+import dataclasses
+import os
+import time
+
+import pytest
+
+from rmec.swift.common import skipped
+from rmec.swift.common.settings import BadSetting
+from rmec.swift.common.skipped import Skipped, SkippedObjects
+from rmec.swift.rebuild.settings import Settings
+
+
+@pytest.mark.parametrize(
+    "text, size",
+    [("7", 7), ("7 b", 7), ("64K", 65536), ("4MiB", 4 << 20), ("2 gb", 2 * 10**9), ("1kib", 1024)],
+)
+def test_a_size_may_have_a_unit(text, size):
+    assert Settings.read({"rmec_min_archive_size": text}).min_archive_size == size
+
+
+@pytest.mark.parametrize(
+    "name, texts",
+    [
+        ("rmec_min_archive_size", ("", "0", "K", "-1", "1.5M", "1T", "1iB", "1Ki", "9" * 5000)),
+        ("rmec_plan_cache_size", ("0", "many", "1K", "9" * 5000)),
+        ("rmec_patience", ("", "-1", "nan", "inf", "1s")),
+    ],
+)
+def test_a_bad_setting_is_refused_by_name(name, texts):
+    for text in texts:
+        with pytest.raises(BadSetting, match=name):
+            Settings.read({name: text})
+
+
+def record(path, failing_for=0, waited=0):
+    last = time.time() - waited
+    return Skipped(1, 0, path, "1700000000.00000", 3, "why", last - failing_for, last)
+
+
+def test_the_record_of_skipped_objects_is_bounded_and_survives_damage(tmp_path, monkeypatch):
+    monkeypatch.setattr(skipped, "MOST_RECORDS", 3)
+    objects = SkippedObjects({"recon_cache_path": str(tmp_path)}, "d4")
+    assert list(objects) == []
+    for number in range(5):
+        objects.put(record(f"/a/c/\N{SNOWMAN}/{number}"))
+        for file in objects.folder.iterdir():
+            os.utime(file, (0, file.stat().st_mtime - 1))
+    assert sorted(entry.path[-1] for entry in objects) == ["2", "3", "4"]
+    for file, damage in zip(objects.folder.iterdir(), ("", "[1]", '{"policy": 1}')):
+        file.write_text(damage)
+    assert list(objects) == []
+    objects.put(dataclasses.replace(record("/a/c/odd"), segment="3"))
+    objects.put(record("/a/c/old", waited=skipped.LIFETIME_SECONDS + 1))
+    assert list(objects) == []
+
+
+def test_the_waits_between_retries_double_up_to_the_interval():
+    assert record("/a/c/o").is_due(3600)
+    assert not record("/a/c/o", failing_for=100, waited=90).is_due(3600)
+    assert record("/a/c/o", failing_for=100, waited=101).is_due(3600)
+    assert record("/a/c/o", failing_for=10**5, waited=3601).is_due(3600)
+    assert record("/a/c/o", failing_for=100, waited=-500).is_due(3600)
