@@ -1,7 +1,6 @@
 EXTRA_DIST += %D%/extension/extension.map %D%/packaging
 
 DIST_INFO = $(DESTDIR)$(pythondir)/rmec-$(VERSION).dist-info
-DAEMON = rmec-object-reconstructor
 
 if WITH_PYTHON
 pyhookdir = $(pythondir)
@@ -22,23 +21,20 @@ _rmec_abi3_la_LIBADD = libcore.la
 _rmec_abi3_la_LDFLAGS = -module -avoid-version \
 	-Wl,--version-script=$(srcdir)/%D%/extension/extension.map
 
-dist_man_MANS += docs/man/$(DAEMON).1
-
 install-python-metadata:
-	$(MKDIR_P) '$(DIST_INFO)' '$(DESTDIR)$(bindir)' '$(DESTDIR)$(systemdunitdir)'
-	fill() { $(SUBSTITUTE) $(srcdir)/%D%/packaging/$$1.in > "$$2/$$1" && chmod $$3 "$$2/$$1"; }; \
-	fill METADATA '$(DIST_INFO)' 644 && fill entry_points.txt '$(DIST_INFO)' 644 && \
-	fill $(DAEMON) '$(DESTDIR)$(bindir)' 755 && \
-	fill $(DAEMON).service '$(DESTDIR)$(systemdunitdir)' 644
+	$(MKDIR_P) '$(DIST_INFO)'
+	for file in METADATA entry_points.txt; do \
+	    $(SUBSTITUTE) $(srcdir)/%D%/packaging/$$file.in > '$(DIST_INFO)'/$$file && \
+	    chmod 644 '$(DIST_INFO)'/$$file || exit; \
+	done
 
 install-data-hook:
 	rm -f '$(DESTDIR)$(pypackagedir)/_rmec.abi3.la'
 
 uninstall-python-metadata:
 	rm -rf '$(DIST_INFO)' '$(DESTDIR)$(pypackagedir)/_rmec.abi3.so' \
-	    '$(DESTDIR)$(pypackagedir)/__pycache__' '$(DESTDIR)$(pyswiftdir)/__pycache__'
-	rm -f '$(DESTDIR)$(pythondir)'/__pycache__/_rmec_hook.* '$(DESTDIR)$(bindir)/$(DAEMON)' \
-	    '$(DESTDIR)$(systemdunitdir)/$(DAEMON).service'
+	    '$(DESTDIR)$(pypackagedir)/__pycache__'
+	rm -f '$(DESTDIR)$(pythondir)'/__pycache__/_rmec_hook.*
 else
 install-python-metadata uninstall-python-metadata:
 endif

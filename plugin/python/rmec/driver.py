@@ -257,9 +257,9 @@ class _ReedMullerDriver(Driver):
     @staticmethod
     def _prepare_swift() -> None:
         if "swift.common.storage_policy" in sys.modules:
-            from .swift import _non_mds
+            from .swift import non_mds
 
-            _non_mds.attach()
+            non_mds.attach()
 
 
 class Driver2D(_ReedMullerDriver):
