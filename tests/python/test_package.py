@@ -1,6 +1,7 @@
 import array
 import gc
 import mmap
+import os
 import pickle
 import sys
 import threading
@@ -8,7 +9,7 @@ import threading
 import pytest
 
 import rmec
-from support import MIB, flip, forge, noise, python, traces_for
+from support import MIB, flip, forge, noise, python, run, traces_for
 
 CODE = rmec.Code("10+4")
 DATA = noise(50000)
@@ -128,6 +129,96 @@ def test_other_threads_run_during_a_large_call():
     finally:
         sys.setswitchinterval(interval)
         other.join()
+
+
+ENVIRONMENT_PROGRAM = """
+import os, threading, rmec
+code = rmec.Code("4+2")
+data = bytes(20000)
+fragments, plan = code.encode(data), code.plan([0])
+traces = [rmec.trace(fragments[i], query) for i, query in plan.queries.items()]
+calls = [
+    lambda: code.encode(data), lambda: code.reconstruct(fragments[1:], [0]),
+    lambda: plan.rebuild(traces), lambda: rmec.restamp(code.encode(data * 4)[0], 0x010602),
+]
+done = threading.Event()
+def work(call):
+    while not done.is_set():
+        call()
+threads = [threading.Thread(target=work, args=[call]) for call in calls]
+for thread in threads:
+    thread.start()
+for turn in range(4):
+    names = [f"V{turn}_{number}" for number in range(1000 << turn)]
+    os.environ.update(dict.fromkeys(names, "x"))
+done.set()
+"""
+
+
+def test_another_thread_may_change_the_environment():
+    """The array of variables moves as it grows, and MALLOC_PERTURB_ spoils the old one."""
+    assert python(ENVIRONMENT_PROGRAM, env={**os.environ, "MALLOC_PERTURB_": "165"}) == ""
+
+
+GETENV_SPY = """
+#include <string.h>
+extern char **environ;
+int PyGILState_Check(void);
+int locked, unlocked;
+char *getenv(const char *name)
+{
+    ++*(PyGILState_Check() ? &locked : &unlocked);
+    for (char **entry = environ; *entry; entry++)
+        if (!strncmp(*entry, name, strlen(name)) && (*entry)[strlen(name)] == '=')
+            return *entry + strlen(name) + 1;
+    return 0;
+}"""
+
+EVERY_CALL = """
+import ctypes, sys, rmec
+spy = ctypes.CDLL(sys.argv[1])
+locked, unlocked = (ctypes.c_int.in_dll(spy, name) for name in ("locked", "unlocked"))
+locked.value = unlocked.value = 0
+for spec in sys.argv[2:]:
+    code = rmec.Code(spec)
+    fragments, plan = code.encode(bytes(200000), crc32=True), code.plan([0])
+    plan.rebuild(rmec.trace(fragments[i], query) for i, query in plan.queries.items())
+    code.decode(fragments[1:]), code.reconstruct(fragments[1:], [0]), code.verify(fragments)
+    code.fragments_needed([0]), code.shortfall([0]), rmec.restamp(fragments[0], 0x010602)
+print(locked.value > 0, unlocked.value)
+"""
+
+
+def test_no_call_reads_the_environment_without_the_gil(tmp_path):
+    spy = tmp_path / "spy.so"
+    run("cc", "-shared", "-fPIC", "-xc", "-", "-o", spy, input=GETENV_SPY.encode())
+    preload = {**os.environ, "LD_PRELOAD": f"{os.environ.get('LD_PRELOAD', '')} {spy}"}
+    assert python(EVERY_CALL, spy, "4+2", "7+3", env=preload) == "True 0"
+
+
+@pytest.mark.parametrize("size", [100, 200000])
+def test_the_legacy_crc_follows_the_environment_from_call_to_call(monkeypatch, size):
+    fragments, plan = CODE.encode(noise(size)), CODE.plan([0])
+    traces, legacy = traces_for(plan, fragments), rmec.restamp(fragments[0], 0x010500)
+    for call in (
+        lambda: CODE.encode(noise(size))[0],
+        lambda: CODE.reconstruct(fragments[1:], [0])[0],
+        lambda: plan.rebuild(traces)[0],
+        lambda: rmec.restamp(fragments[0], 0x010602),
+    ):
+        monkeypatch.setenv("LIBERASURECODE_WRITE_LEGACY_CRC", "1")
+        assert call()[67:] == legacy[67:] != fragments[0][67:]
+        monkeypatch.delenv("LIBERASURECODE_WRITE_LEGACY_CRC")
+        assert call() == fragments[0]
+
+
+def test_a_wrong_kernel_name_can_be_corrected_in_the_same_process():
+    program = """
+import os, rmec
+print(rmec.kernel())
+os.environ["RMEC_KERNEL"] = "portable"
+print(rmec.kernel(), rmec.Code("4+2").n)"""
+    assert python(program, env={**os.environ, "RMEC_KERNEL": "abacus"}) == "None\nportable 6"
 
 
 LEAK_PROGRAM = """

@@ -166,6 +166,7 @@ PyObject *outputs_new(size_t count, size_t size, void **starts)
 
 PyThreadState *unlock_for(size_t bytes)
 {
+    rmec_environment_capture();
     return bytes >= WORTH_UNLOCKING ? PyEval_SaveThread() : NULL;
 }
 

@@ -41,7 +41,9 @@ void views_close(struct views *views);
 /* A list of `count` bytes objects, for the caller to write through `starts`. */
 PyObject *outputs_new(size_t count, size_t size, void **starts);
 
-/* Lets other threads run, unless the work on `bytes` is over before they could. */
+/* Lets other threads run, unless the work on `bytes` is over before they could. Those may change
+ * the environment, so the library gets its copy first: no call may let go of the GIL otherwise. */
+#define LONG_WORK SIZE_MAX
 PyThreadState *unlock_for(size_t bytes);
 void relock(PyThreadState *state);
 

@@ -202,6 +202,7 @@ PyObject *py_restamp(PyObject *Py_UNUSED(module), PyObject *args)
     if (!copy)
         return NULL;
     struct rmec_report report;
+    rmec_environment_capture();
     enum rmec_status status =
         rmec_fragment_restamp(PyBytes_AsString(copy), (size_t)size, version, &report);
     if (!status)
@@ -214,6 +215,7 @@ static PyObject *take_trace(const Py_buffer *fragment, const Py_buffer *query)
 {
     struct rmec_report report;
     size_t size = 0;
+    rmec_environment_capture();
     enum rmec_status status = rmec_trace(query->buf, (size_t)query->len, fragment->buf,
                                          (size_t)fragment->len, NULL, 0, &size, &report);
     if (status != RMEC_NO_ROOM)

@@ -8,9 +8,9 @@ static PyObject *py_code(PyObject *Py_UNUSED(module), PyObject *args)
         return NULL;
     struct rmec_code *code;
     struct rmec_report report;
-    PyThreadState *state = PyEval_SaveThread();
+    PyThreadState *state = unlock_for(LONG_WORK);
     enum rmec_status status = rmec_code_create(spec, &code, &report);
-    PyEval_RestoreThread(state);
+    relock(state);
     if (status)
         return raise_error(status, &report);
     PyObject *capsule = from_code(code);
@@ -38,9 +38,9 @@ static PyObject *py_fragments_needed(PyObject *Py_UNUSED(module), PyObject *args
         return NULL;
     struct rmec_set needed;
     struct rmec_report report;
-    PyThreadState *state = PyEval_SaveThread();
+    PyThreadState *state = unlock_for(LONG_WORK);
     enum rmec_status status = rmec_fragments_needed(code, &lost, &unavailable, &needed, &report);
-    PyEval_RestoreThread(state);
+    relock(state);
     return status ? raise_error(status, &report) : from_set(&needed);
 }
 
@@ -95,9 +95,9 @@ static PyObject *py_plan(PyObject *Py_UNUSED(module), PyObject *args)
 
     struct rmec_plan *plan;
     struct rmec_report report;
-    PyThreadState *state = PyEval_SaveThread();
+    PyThreadState *state = unlock_for(LONG_WORK);
     enum rmec_status status = rmec_plan_create(code, &loss, &plan, &report);
-    PyEval_RestoreThread(state);
+    relock(state);
     if (status)
         return raise_error(status, &report);
     PyObject *capsule = from_plan(plan, owner);
@@ -112,6 +112,7 @@ static PyObject *py_kernel(PyObject *Py_UNUSED(module), PyObject *args)
     int position = -1;
     if (!PyArg_ParseTuple(args, "|i", &position))
         return NULL;
+    rmec_environment_capture();
     return Py_BuildValue("z",
                          position < 0 ? rmec_kernel() : rmec_kernel_available((unsigned)position));
 }
