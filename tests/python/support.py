@@ -4,6 +4,7 @@ import random
 import struct
 import subprocess
 import sys
+import threading
 import zlib
 from pathlib import Path
 
@@ -32,6 +33,21 @@ def forge(fragment, offset, value):
 
 def traces_for(plan, fragments):
     return {index: rmec.trace(fragments[index], query) for index, query in plan.queries.items()}
+
+
+def lets_other_threads_run(call):
+    """With switching all but off, the other thread runs only if the call lets go of the GIL."""
+    go, ran = threading.Event(), []
+    other = threading.Thread(target=lambda: go.wait() and ran.append(True))
+    other.start()
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1000)
+    try:
+        go.set()
+        return any(call() and ran for _ in range(2000))
+    finally:
+        sys.setswitchinterval(interval)
+        other.join()
 
 
 def run(*words, status=0, **options):

@@ -7,7 +7,7 @@ from pyeclib import ec_iface
 from pyeclib.ec_iface import ECDriver
 
 import rmec
-from support import MIB, flip, forge, noise, python
+from support import MIB, flip, forge, lets_other_threads_run, noise, python
 
 DATA = noise(40000)
 
@@ -142,6 +142,12 @@ def test_no_other_format_or_code_makes_swift_quarantine(monkeypatch):
     monkeypatch.delenv("LIBERASURECODE_WRITE_LEGACY_CRC")
     assert driver.get_metadata(legacy[0], 1)["chksum_mismatch"] == 0
     assert driver.decode(legacy[:5] + fragments[9:]) == DATA
+
+
+def test_other_threads_run_while_get_metadata_checks_a_large_payload():
+    driver = ECDriver(ec_type="rm_trace", k=1, m=1, chksum_type="inline_crc32")
+    fragment = driver.encode(bytes(8 * MIB))[0]
+    assert lets_other_threads_run(lambda: driver.get_metadata(fragment))
 
 
 def test_bad_shapes_and_a_closed_driver_raise_pyeclibs_errors():

@@ -3,13 +3,12 @@ import gc
 import mmap
 import os
 import pickle
-import sys
-import threading
+from types import SimpleNamespace
 
 import pytest
 
 import rmec
-from support import MIB, flip, forge, noise, python, run, traces_for
+from support import MIB, flip, forge, lets_other_threads_run, noise, python, run, traces_for
 
 CODE = rmec.Code("10+4")
 DATA = noise(50000)
@@ -66,6 +65,7 @@ def test_any_buffer_will_do(wrap):
         wrap(rmec.trace(wrap(FRAGMENTS[i]), wrap(query))) for i, query in plan.queries.items()
     )
     assert plan.rebuild(traces) == FRAGMENTS[:1]
+    assert rmec.restamp(wrap(FRAGMENTS[0]), 0x010602) == FRAGMENTS[0]
 
 
 @pytest.mark.parametrize(
@@ -82,6 +82,13 @@ def test_any_buffer_will_do(wrap):
         (rmec.InvalidArgument, lambda: CODE.plan([0], costs=[1, 2])),
         (rmec.InvalidArgument, lambda: CODE.plan([0], costs={1: -1})),
         (rmec.InvalidArgument, lambda: CODE.encode(mmap.mmap(-1, (1 << 30) + 1))),
+        (rmec.InvalidArgument, lambda: rmec.restamp(FRAGMENTS[0], -1)),
+        (rmec.InvalidArgument, lambda: rmec.restamp(FRAGMENTS[0], (1 << 32) + 0x010602)),
+        (rmec.InvalidArgument, lambda: rmec.restamp(FRAGMENTS[0], 1 << 70)),
+        (rmec.InvalidArgument, lambda: rmec.trace_size(-1, CODE.plan([1]).queries[0])),
+        (rmec.InvalidArgument, lambda: rmec.trace_size(1 << 70, CODE.plan([1]).queries[0])),
+        (rmec.BadFragment, lambda: rmec.restamp(b"", 0x010602)),
+        (TypeError, lambda: rmec.restamp(FRAGMENTS[0], 67074.0)),
         (rmec.NoScheme, lambda: CODE.plan([0], scheme="paper")),
         (rmec.Unrecoverable, lambda: CODE.plan(range(5))),
         (rmec.Unrecoverable, lambda: CODE.decode(FRAGMENTS[:9] * 2)),
@@ -116,19 +123,27 @@ def test_every_kernel_gives_the_same_fragments():
         assert rmec.kernel() == name and CODE.encode(DATA) == FRAGMENTS
 
 
-def test_other_threads_run_during_a_large_call():
-    """With switching all but off, the other thread runs only if the call lets go of the GIL."""
-    data, go, ran = bytes(16 * MIB), threading.Event(), []
-    other = threading.Thread(target=lambda: go.wait() and ran.append(True))
-    other.start()
-    interval = sys.getswitchinterval()
-    sys.setswitchinterval(1000)
-    try:
-        go.set()
-        assert any(CODE.encode(data) and ran for _ in range(200))
-    finally:
-        sys.setswitchinterval(interval)
-        other.join()
+@pytest.fixture(scope="module")
+def large():
+    data, plan = bytes(16 * MIB), CODE.plan([0])
+    fragments = CODE.encode(data, crc32=True)
+    return SimpleNamespace(data=data, plan=plan, all=fragments, traces=traces_for(plan, fragments))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda large: CODE.encode(large.data),
+        lambda large: CODE.decode(large.all),
+        lambda large: CODE.reconstruct(large.all[1:], [0]),
+        lambda large: CODE.verify(large.all),
+        lambda large: rmec.trace(large.all[1], large.plan.queries[1]),
+        lambda large: large.plan.rebuild(large.traces),
+        lambda large: rmec.restamp(large.all[0], 0x010602),
+    ],
+)
+def test_other_threads_run_during_a_large_call(large, call):
+    assert lets_other_threads_run(lambda: call(large))
 
 
 ENVIRONMENT_PROGRAM = """

@@ -22,6 +22,15 @@ PyObject *raise_error(enum rmec_status status, const struct rmec_report *report)
     return NULL;
 }
 
+PyObject *result_or_error(PyObject *result, enum rmec_status status,
+                          const struct rmec_report *report)
+{
+    if (!status)
+        return result;
+    Py_DECREF(result);
+    return raise_error(status, report);
+}
+
 int to_code(PyObject *capsule, void *code)
 {
     return (*(struct rmec_code **)code = PyCapsule_GetPointer(capsule, CODE_CAPSULE)) != NULL;
@@ -54,6 +63,22 @@ int to_set(PyObject *iterable, void *set)
         ok = add_index(set, PyTuple_GetItem(items, i));
     Py_XDECREF(items);
     return ok;
+}
+
+int to_uint32(PyObject *number, void *value)
+{
+    int overflow;
+    PyObject *whole = PyNumber_Index(number);
+    if (!whole)
+        return false;
+    long long wide = PyLong_AsLongLongAndOverflow(whole, &overflow);
+    Py_DECREF(whole);
+    *(uint32_t *)value = (uint32_t)wide;
+    if (wide >= 0 && wide <= UINT32_MAX)
+        return true;
+    raise_error(RMEC_INVALID,
+                &(struct rmec_report){.message = "a size or a version must be 0 to 2^32 - 1"});
+    return false;
 }
 
 static void destroy_code(PyObject *capsule)

@@ -12,10 +12,15 @@
 /* Raises the rmec.Error for `status`, and returns NULL. */
 PyObject *raise_error(enum rmec_status status, const struct rmec_report *report);
 
+/* Returns `result` on success; otherwise drops it and raises. */
+PyObject *result_or_error(PyObject *result, enum rmec_status status,
+                          const struct rmec_report *report);
+
 /* For the O& format. */
 int to_code(PyObject *capsule, void *code);
 int to_plan(PyObject *capsule, void *plan);
 int to_set(PyObject *iterable, void *set);
+int to_uint32(PyObject *number, void *value); /* the I format would wrap around */
 
 /* These take ownership. A plan keeps the capsule of its code alive. */
 PyObject *from_code(struct rmec_code *code);

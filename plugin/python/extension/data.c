@@ -21,10 +21,7 @@ PyObject *py_encode(PyObject *Py_UNUSED(module), PyObject *args)
             rmec_encode(code, data.buf, (size_t)data.len, &(struct rmec_encoding){.crc32 = crc32},
                         starts, &report);
         relock(state);
-        if (status) {
-            Py_DECREF(fragments);
-            fragments = raise_error(status, &report);
-        }
+        fragments = result_or_error(fragments, status, &report);
     }
     PyBuffer_Release(&data);
     return fragments;
@@ -170,8 +167,10 @@ PyObject *py_check(PyObject *Py_UNUSED(module), PyObject *args)
     if (!PyArg_ParseTuple(args, "O&O", to_code, &code, &object) || !view_open(&fragment, object))
         return NULL;
     struct rmec_report report;
+    PyThreadState *state = unlock_for((size_t)fragment.len);
     enum rmec_status status =
         rmec_fragment_check(code, fragment.buf, (size_t)fragment.len, &report);
+    relock(state);
     PyBuffer_Release(&fragment);
     return status ? raise_error(status, &report) : new_none();
 }
@@ -191,24 +190,33 @@ PyObject *py_inspect(PyObject *Py_UNUSED(module), PyObject *fragment)
                          info.spec[0] ? info.spec : NULL, info.crc32 ? Py_True : Py_False);
 }
 
-PyObject *py_restamp(PyObject *Py_UNUSED(module), PyObject *args)
+static PyObject *restamp_copy(const Py_buffer *fragment, uint32_t version)
 {
-    PyObject *fragment;
-    unsigned version;
-    if (!PyArg_ParseTuple(args, "SI", &fragment, &version))
-        return NULL;
-    Py_ssize_t size = PyBytes_Size(fragment);
-    PyObject *copy = PyBytes_FromStringAndSize(PyBytes_AsString(fragment), size);
+    size_t size = (size_t)fragment->len;
+    PyObject *copy = PyBytes_FromStringAndSize(NULL, fragment->len);
     if (!copy)
         return NULL;
+    char *start = PyBytes_AsString(copy);
     struct rmec_report report;
-    rmec_environment_capture();
-    enum rmec_status status =
-        rmec_fragment_restamp(PyBytes_AsString(copy), (size_t)size, version, &report);
-    if (!status)
-        return copy;
-    Py_DECREF(copy);
-    return raise_error(status, &report);
+    PyThreadState *state = unlock_for(size);
+    if (size)
+        memcpy(start, fragment->buf, size);
+    enum rmec_status status = rmec_fragment_restamp(start, size, version, &report);
+    relock(state);
+    return result_or_error(copy, status, &report);
+}
+
+PyObject *py_restamp(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    PyObject *object;
+    uint32_t version;
+    Py_buffer fragment;
+    if (!PyArg_ParseTuple(args, "OO&", &object, to_uint32, &version) ||
+        !view_open(&fragment, object))
+        return NULL;
+    PyObject *copy = restamp_copy(&fragment, version);
+    PyBuffer_Release(&fragment);
+    return copy;
 }
 
 static PyObject *take_trace(const Py_buffer *fragment, const Py_buffer *query)
@@ -228,10 +236,7 @@ static PyObject *take_trace(const Py_buffer *fragment, const Py_buffer *query)
     status = rmec_trace(query->buf, (size_t)query->len, fragment->buf, (size_t)fragment->len, start,
                         size, &size, &report);
     relock(state);
-    if (!status)
-        return trace;
-    Py_DECREF(trace);
-    return raise_error(status, &report);
+    return result_or_error(trace, status, &report);
 }
 
 PyObject *py_trace(PyObject *Py_UNUSED(module), PyObject *args)
@@ -248,15 +253,16 @@ PyObject *py_trace(PyObject *Py_UNUSED(module), PyObject *args)
 
 PyObject *py_trace_size(PyObject *Py_UNUSED(module), PyObject *args)
 {
-    Py_ssize_t fragment_size;
+    uint32_t fragment_size;
     PyObject *object;
     Py_buffer query;
-    if (!PyArg_ParseTuple(args, "nO", &fragment_size, &object) || !view_open(&query, object))
+    if (!PyArg_ParseTuple(args, "O&O", to_uint32, &fragment_size, &object) ||
+        !view_open(&query, object))
         return NULL;
     struct rmec_report report;
     size_t size;
     enum rmec_status status =
-        rmec_trace_size(query.buf, (size_t)query.len, (size_t)fragment_size, &size, &report);
+        rmec_trace_size(query.buf, (size_t)query.len, fragment_size, &size, &report);
     PyBuffer_Release(&query);
     return status ? raise_error(status, &report) : PyLong_FromSize_t(size);
 }

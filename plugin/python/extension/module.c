@@ -52,7 +52,9 @@ static PyObject *py_shortfall(PyObject *Py_UNUSED(module), PyObject *args)
         return NULL;
     unsigned shortfall;
     struct rmec_report report;
+    PyThreadState *state = unlock_for((size_t)rmec_code_n(code) * rmec_code_n(code));
     enum rmec_status status = rmec_shortfall(code, &present, &shortfall, &report);
+    relock(state);
     return status ? raise_error(status, &report) : PyLong_FromUnsignedLong(shortfall);
 }
 

@@ -221,7 +221,7 @@ def restamp(fragment: Buffer, version: int) -> bytes:
 
     A rebuilt fragment otherwise has the release and the kind of CRC that its helpers have.
     """
-    return _rmec.restamp(memoryview(fragment).tobytes(), version)
+    return _rmec.restamp(fragment, version)
 
 
 def inspect(fragment: Buffer) -> FragmentInfo:
