@@ -1,6 +1,8 @@
 """Our ECDriver beside the stock one. Nothing here calls register()."""
 import itertools
 import os
+import struct
+import zlib
 
 import pytest
 from pyeclib import ec_iface
@@ -142,6 +144,62 @@ def test_no_other_format_or_code_makes_swift_quarantine(monkeypatch):
     monkeypatch.delenv("LIBERASURECODE_WRITE_LEGACY_CRC")
     assert driver.get_metadata(legacy[0], 1)["chksum_mismatch"] == 0
     assert driver.decode(legacy[:5] + fragments[9:]) == DATA
+
+
+def big_endian(fragment):
+    layout = "IIIQB8IBBI"
+    metadata = struct.pack(">" + layout, *struct.unpack_from("<" + layout, fragment))
+    rest = struct.pack(">3I", *struct.unpack_from("<2I", fragment, 59), zlib.crc32(metadata))
+    return metadata + rest + fragment[71:]
+
+
+def odd_fragments(fragment):
+    """Each keeps the bytes that the stock driver would read, since it does not check the length."""
+    yield from (fragment * 3, fragment + b"x", forge(fragment, 4, 10), forge(fragment, 4, 0))
+    for offset in (0, 8, 12, 16, 21, 51, 55, 63):
+        for value in (0, 1, 14, 0x010100, 0x7FFFFFFF, 0xFFFFFFFF):
+            yield forge(fragment, offset, value)
+    yield from (flip(fragment, at) for at in range(90))
+    yield flip(forge(fragment, 63, 0x010100), 12)
+    if fragment[20] == 1:
+        yield from (fragment[:size] for size in (71, 80, 81, len(fragment) - 1))
+        yield forge(fragment, 4, 0xFFFFFFFF)
+
+
+@pytest.mark.parametrize("checksum", ["none", "inline_crc32"])
+def test_get_metadata_accepts_just_what_the_stock_driver_does(checksum):
+    drivers = pair(chksum_type=checksum)
+    writers = [*drivers, ECDriver(ec_type="flat_xor_hd_3", k=3, m=3, chksum_type=checksum)]
+    for writer in writers:
+        for odd in odd_fragments(writer.encode(DATA)[2]):
+            stock, ours = (outcome(driver, lambda d, _: d.get_metadata(odd)) for driver in drivers)
+            assert ours == stock
+
+
+def test_get_metadata_reads_nothing_past_a_short_fragment():
+    driver = pair(chksum_type="inline_crc32")[1]
+    fragment = memoryview(driver.encode(DATA)[0])
+    for size in (71, 80, len(fragment) - 1):
+        assert driver.get_metadata(fragment[:size], 1)["chksum_mismatch"] == 1
+    for size in (0, 59, 70):
+        with pytest.raises(ec_iface.ECInvalidFragmentMetadata):
+            driver.get_metadata(fragment[:size])
+
+
+@pytest.mark.parametrize("checksum", ["none", "inline_crc32"])
+def test_a_big_endian_header_is_read_and_never_makes_swift_quarantine(checksum):
+    stock, ours = pair(chksum_type=checksum)
+    for writer in (stock, ours):
+        fragments = writer.encode(DATA)
+        swapped = big_endian(fragments[5])
+        assert stock.get_metadata(swapped, 1)["size"] == len(swapped) - 80
+        assert ours.get_metadata(swapped) == ours.get_metadata(fragments[5])
+        assert ours.get_metadata(flip(swapped, 999), 1)["chksum_mismatch"] == (checksum != "none")
+        with pytest.raises(ec_iface.ECInvalidFragmentMetadata):
+            ours.get_metadata(flip(swapped, 3))
+        with pytest.raises(ec_iface.ECDriverError, match="big-endian") as caught:
+            ours.decode(map(big_endian, fragments))
+        assert type(caught.value) is ec_iface.ECDriverError
 
 
 def test_other_threads_run_while_get_metadata_checks_a_large_payload():

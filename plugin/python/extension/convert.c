@@ -22,6 +22,13 @@ PyObject *raise_error(enum rmec_status status, const struct rmec_report *report)
     return NULL;
 }
 
+PyObject *raise_message(enum rmec_status status, const char *message)
+{
+    struct rmec_report report = {0};
+    snprintf(report.message, sizeof report.message, "%s", message);
+    return raise_error(status, &report);
+}
+
 PyObject *result_or_error(PyObject *result, enum rmec_status status,
                           const struct rmec_report *report)
 {
@@ -76,8 +83,7 @@ int to_uint32(PyObject *number, void *value)
     *(uint32_t *)value = (uint32_t)wide;
     if (wide >= 0 && wide <= UINT32_MAX)
         return true;
-    raise_error(RMEC_INVALID,
-                &(struct rmec_report){.message = "a size or a version must be 0 to 2^32 - 1"});
+    raise_message(RMEC_INVALID, "a size or a version must be 0 to 2^32 - 1");
     return false;
 }
 

@@ -11,6 +11,7 @@
 
 /* Raises the rmec.Error for `status`, and returns NULL. */
 PyObject *raise_error(enum rmec_status status, const struct rmec_report *report);
+PyObject *raise_message(enum rmec_status status, const char *message);
 
 /* Returns `result` on success; otherwise drops it and raises. */
 PyObject *result_or_error(PyObject *result, enum rmec_status status,

@@ -159,22 +159,6 @@ PyObject *py_verify(PyObject *Py_UNUSED(module), PyObject *args)
     return do_job(&job, fragments, guess_nothing);
 }
 
-PyObject *py_check(PyObject *Py_UNUSED(module), PyObject *args)
-{
-    struct rmec_code *code;
-    PyObject *object;
-    Py_buffer fragment;
-    if (!PyArg_ParseTuple(args, "O&O", to_code, &code, &object) || !view_open(&fragment, object))
-        return NULL;
-    struct rmec_report report;
-    PyThreadState *state = unlock_for((size_t)fragment.len);
-    enum rmec_status status =
-        rmec_fragment_check(code, fragment.buf, (size_t)fragment.len, &report);
-    relock(state);
-    PyBuffer_Release(&fragment);
-    return status ? raise_error(status, &report) : new_none();
-}
-
 PyObject *py_inspect(PyObject *Py_UNUSED(module), PyObject *fragment)
 {
     Py_buffer view;

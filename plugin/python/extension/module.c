@@ -1,5 +1,6 @@
 /* rmec._rmec: codes, plans, and the table of functions. _rmec.pyi has their signatures. */
 #include "data.h"
+#include "metadata.h"
 
 static PyObject *py_code(PyObject *Py_UNUSED(module), PyObject *args)
 {
@@ -142,7 +143,7 @@ static PyMethodDef functions[] = {
     {"reconstruct", py_reconstruct, METH_VARARGS, NULL},
     {"rebuild", py_rebuild, METH_VARARGS, NULL},
     {"verify", py_verify, METH_VARARGS, NULL},
-    {"check", py_check, METH_VARARGS, NULL},
+    {"metadata", py_metadata, METH_O, NULL},
     {"inspect", py_inspect, METH_O, NULL},
     {"restamp", py_restamp, METH_VARARGS, NULL},
     {"trace", py_trace, METH_VARARGS, NULL},

@@ -28,6 +28,8 @@ _BACKENDS = {
     6: "liberasurecode_rs_vand",
     7: "isa_l_rs_cauchy",
     8: "libphazr",
+    9: "isa_l_rs_vand_inv",
+    10: "isa_l_rs_lrc",
     _BACKEND_ID: "rm_trace",
 }
 
@@ -166,18 +168,13 @@ class Driver:
         return self.m - self.code.distance + 2
 
     def get_metadata(self, fragment: Buffer, formatted: int = 0) -> bytes | dict[str, int | str]:
-        mismatch = False
+        """Fails only on a damaged header. `chksum_mismatch` speaks for a CRC, if there is one."""
+        self._open_handle()
         try:
-            _rmec.check(self._open_handle(), fragment)
-        except errors.BadChecksum:
-            mismatch = True
-        except (errors.Unsupported, errors.WrongCode):
-            pass  # Its header is sound, so it is not ours to condemn.
+            raw = _rmec.metadata(fragment)
         except _CAUGHT as error:
             raise _translate(error) from error
-        header = memoryview(fragment)[: _METADATA.size].tobytes()
-        metadata = _Metadata(*_METADATA.unpack_from(header))._replace(chksum_mismatch=int(mismatch))
-        return metadata.formatted() if formatted else _METADATA.pack(*metadata)
+        return _Metadata(*_METADATA.unpack(raw)).formatted() if formatted else raw
 
     def verify_stripe_metadata(self, fragment_metadata_list: Sequence[bytes]) -> dict[str, Any]:
         own = _Metadata(*_METADATA.unpack_from(self.encode(b"")[0]))
