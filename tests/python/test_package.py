@@ -3,6 +3,7 @@ import gc
 import mmap
 import os
 import pickle
+import tracemalloc
 from types import SimpleNamespace
 
 import pytest
@@ -108,6 +109,20 @@ def test_any_buffer_will_do(wrap):
 def test_bad_input_raises_its_own_error(error, call):
     with pytest.raises(error):
         call()
+
+
+def test_a_large_stranger_in_first_place_does_not_size_the_outputs():
+    stranger = rmec.Code("1+1").encode(bytes(8 * MIB))[0]
+    for first in (bytes(8 * MIB), stranger, forge(stranger, 12, 1 << 30)):
+        tracemalloc.start()
+        try:
+            assert CODE.reconstruct([first, *FRAGMENTS[4:]], range(4)) == FRAGMENTS[:4]
+            assert CODE.decode([first, *FRAGMENTS[4:]]) == DATA
+            with pytest.raises(rmec.InvalidArgument):
+                CODE.reconstruct([first], range(256))
+            assert tracemalloc.get_traced_memory()[1] < MIB
+        finally:
+            tracemalloc.stop()
 
 
 def test_a_plan_outlives_the_name_of_its_code_and_codes_pickle():

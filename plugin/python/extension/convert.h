@@ -23,7 +23,7 @@ int to_plan(PyObject *capsule, void *plan);
 int to_set(PyObject *iterable, void *set);
 int to_uint32(PyObject *number, void *value); /* the I format would wrap around */
 
-/* These take ownership. A plan keeps the capsule of its code alive. */
+/* These take ownership. A plan keeps the capsule of its code alive, as its context. */
 PyObject *from_code(struct rmec_code *code);
 PyObject *from_plan(struct rmec_plan *plan, PyObject *code);
 

@@ -62,11 +62,15 @@ static PyObject *finish_job(const struct job *job, size_t guess)
     }
 }
 
-static PyObject *do_job(struct job *job, PyObject *inputs, size_t (*guess)(const struct views *))
+/* The first header is not yet checked against the others, so it may not make us allocate more than
+ * was handed in. A guess of 0 leaves the size to the library, which checks them all first. */
+static PyObject *do_job(struct job *job, PyObject *inputs, size_t (*guess)(const struct job *))
 {
     PyObject *result = NULL;
-    if (views_open(&job->inputs, inputs))
-        result = finish_job(job, job->inputs.count ? guess(&job->inputs) : 0);
+    if (views_open(&job->inputs, inputs)) {
+        size_t size = guess && job->inputs.count ? guess(job) : 0;
+        result = finish_job(job, size * job->outputs <= job->inputs.total ? size : 0);
+    }
     views_close(&job->inputs);
     return result;
 }
@@ -78,13 +82,20 @@ static enum rmec_status run_decode(const struct job *job, void *const *outputs, 
                        capacity, size, report);
 }
 
-/* No header makes us allocate more than was handed in. */
-static size_t guess_data_size(const struct views *fragments)
+/* All zeros, unless the fragments have one length and the first has a header. */
+static struct rmec_info inspect_first(const struct job *job)
 {
     struct rmec_info info;
-    if (rmec_fragment_inspect(fragments->buffers[0].data, fragments->buffers[0].size, &info, NULL))
-        return 0;
-    return min_size(info.data_size, fragments->total);
+    struct rmec_buffer first = job->inputs.buffers[0];
+    if (first.size * job->inputs.count != job->inputs.total)
+        return (struct rmec_info){0};
+    return rmec_fragment_inspect(first.data, first.size, &info, NULL) ? (struct rmec_info){0}
+                                                                      : info;
+}
+
+static size_t guess_data_size(const struct job *job)
+{
+    return inspect_first(job).data_size;
 }
 
 PyObject *py_decode(PyObject *Py_UNUSED(module), PyObject *args)
@@ -103,9 +114,9 @@ static enum rmec_status run_reconstruct(const struct job *job, void *const *outp
                             &job->wanted, outputs, capacity, size, report);
 }
 
-static size_t guess_like_first(const struct views *fragments)
+static size_t guess_fragment_size(const struct job *job)
 {
-    return fragments->buffers[0].size;
+    return inspect_first(job).size;
 }
 
 PyObject *py_reconstruct(PyObject *Py_UNUSED(module), PyObject *args)
@@ -116,7 +127,7 @@ PyObject *py_reconstruct(PyObject *Py_UNUSED(module), PyObject *args)
                           &job.flags))
         return NULL;
     job.outputs = set_count(job.wanted);
-    return do_job(&job, fragments, guess_like_first);
+    return do_job(&job, fragments, guess_fragment_size);
 }
 
 static enum rmec_status run_rebuild(const struct job *job, void *const *outputs, size_t capacity,
@@ -126,20 +137,25 @@ static enum rmec_status run_rebuild(const struct job *job, void *const *outputs,
                         report);
 }
 
-static size_t guess_nothing(const struct views *traces)
+static size_t guess_rebuilt_size(const struct job *job)
 {
-    (void)traces;
-    return 0;
+    struct rmec_info info;
+    struct rmec_buffer first = job->inputs.buffers[0];
+    return rmec_trace_inspect(first.data, first.size, &info, NULL)
+               ? 0
+               : rmec_fragment_size(job->code, info.data_size);
 }
 
 PyObject *py_rebuild(PyObject *Py_UNUSED(module), PyObject *args)
 {
     struct job job = {.run = run_rebuild};
+    PyObject *plan;
     PyObject *traces;
-    if (!PyArg_ParseTuple(args, "O&O", to_plan, &job.plan, &traces))
+    if (!PyArg_ParseTuple(args, "OO", &plan, &traces) || !to_plan(plan, &job.plan) ||
+        !to_code(PyCapsule_GetContext(plan), &job.code))
         return NULL;
     job.outputs = set_count(rmec_plan_lost(job.plan));
-    return do_job(&job, traces, guess_nothing);
+    return do_job(&job, traces, guess_rebuilt_size);
 }
 
 static enum rmec_status run_verify(const struct job *job, void *const *outputs, size_t capacity,
@@ -156,7 +172,7 @@ PyObject *py_verify(PyObject *Py_UNUSED(module), PyObject *args)
     PyObject *fragments;
     if (!PyArg_ParseTuple(args, "O&O", to_code, &job.code, &fragments))
         return NULL;
-    return do_job(&job, fragments, guess_nothing);
+    return do_job(&job, fragments, NULL);
 }
 
 PyObject *py_inspect(PyObject *Py_UNUSED(module), PyObject *fragment)
