@@ -129,6 +129,18 @@ def test_a_damaged_source_is_routed_around():
         driver.decode(offer[:6], force_metadata_checks=True)
 
 
+def test_reconstruct_and_a_forced_decode_refuse_damage_that_is_itself_a_codeword():
+    driver = pair()[1]
+    zeroed = [f[:1104] + bytes(1024) + f[2128:] for f in driver.encode(DATA)]
+    for offer in (zeroed, zeroed[:10], zeroed[3:]):
+        with pytest.raises(ec_iface.ECBadFragmentChecksum):
+            driver.decode(offer, force_metadata_checks=True)
+        with pytest.raises(ec_iface.ECBadFragmentChecksum):
+            driver.reconstruct(offer, [0])
+        # The plain decode skips the tag, as the docs warn.
+        assert driver.decode(offer) != DATA
+
+
 def test_no_other_format_or_code_makes_swift_quarantine(monkeypatch):
     driver = pair()[1]
     fragments = driver.encode(DATA)

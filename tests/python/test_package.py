@@ -1,5 +1,6 @@
 import array
 import gc
+import itertools
 import mmap
 import os
 import pickle
@@ -28,6 +29,24 @@ def test_a_result_without_redundancy_says_so():
     plan = CODE.plan([0], [1, 2, 3])
     assert not plan.verifies and not plan.rebuild(traces_for(plan, FRAGMENTS)).verified
     assert CODE.verify(FRAGMENTS) and not CODE.verify(FRAGMENTS[:9])
+
+
+def test_damage_that_is_itself_a_codeword_is_refused():
+    zeroed = [fragment[:1104] + bytes(1024) + fragment[2128:] for fragment in FRAGMENTS]
+    for offer in (zeroed, zeroed[:10], zeroed[3:]):
+        for call in (CODE.decode, CODE.verify, lambda offer: CODE.reconstruct(offer, [0, 13])):
+            with pytest.raises(rmec.Inconsistent, match="tag"):
+                call(offer)
+
+
+def test_two_flips_that_cancel_in_the_one_spare_fragment_are_refused():
+    for first, second in itertools.combinations(range(11), 2):
+        for planes in itertools.product(range(CODE.planes), repeat=2):
+            offer = FRAGMENTS[:11]
+            for index, plane in zip((first, second), planes):
+                offer[index] = flip(offer[index], 80 + 256 * plane)
+            with pytest.raises(rmec.Inconsistent):
+                CODE.decode(offer)
 
 
 def test_the_error_names_the_bad_helper_and_a_new_plan_does_without():
