@@ -31,6 +31,15 @@ def forge(fragment, offset, value):
     return bytes(changed)
 
 
+def corpus_stripe(name):
+    """The code and the fragments of an entry."""
+    folder = SOURCE / "tests/corpus"
+    specs = dict(line.split()[:2] for line in (folder / "index.txt").read_text().splitlines())
+    code, stripe = rmec.Code(specs[name]), (folder / f"{name}.stripe").read_bytes()
+    size = len(stripe) // code.n
+    return code, [stripe[at : at + size] for at in range(0, len(stripe), size)]
+
+
 def traces_for(plan, fragments):
     return {index: rmec.trace(fragments[index], query) for index, query in plan.queries.items()}
 

@@ -1,4 +1,6 @@
 """Repair of what the stock backends wrote."""
+import ctypes
+import itertools
 import random
 import struct
 
@@ -7,7 +9,7 @@ from pyeclib.ec_iface import ECDriver
 from pyeclib_c import get_liberasurecode_version
 
 import rmec
-from support import command, flip, noise, traces_for
+from support import command, corpus_stripe, flip, noise, traces_for
 
 BACKENDS = ("isa_l_rs_cauchy", "isa_l_rs_vand", "liberasurecode_rs_vand", "jerasure_rs_vand")
 
@@ -139,6 +141,58 @@ def test_the_wrong_backend_or_shape_is_refused():
     for spec in ("isa_l_rs_vand:10+4", "isa_l_rs_cauchy:9+5", "10+4"):
         with pytest.raises(rmec.WrongCode):
             rmec.Code(spec).verify(fragments)
+
+
+@pytest.mark.parametrize("name", ["4-2", "6-3-crc32", "10-4", "10-5", "40-8"])
+def test_stored_stripes_of_isa_l_rs_vand_inv_are_repaired(name):
+    """Debian's liberasurecode is too old to write them."""
+    code, fragments = corpus_stripe(f"v1-isa_l_rs_vand_inv-{name}")
+    assert code.verify(fragments) and code.distance == code.m + 1
+    for lost in range(0, code.n, 1 if code.n < 15 else 7):
+        plan = code.plan([lost])
+        rebuilt = plan.rebuild(traces_for(plan, fragments))
+        assert plan.traffic < code.k and rebuilt.verified and rebuilt == [fragments[lost]]
+    rng = random.Random(name)
+    for lost in (rng.sample(range(code.n), code.m) for _ in range(20)):
+        plan = code.plan(lost, scheme="whole")
+        assert plan.rebuild(traces_for(plan, fragments)) == [fragments[i] for i in lost]
+    with pytest.raises(rmec.Error) as caught:
+        code.verify([flip(fragments[0], 90), *fragments[1:]])
+    assert caught.value.bad == [0]
+    with pytest.raises(rmec.WrongCode):
+        rmec.Code(f"isa_l_rs_vand:{code.k}+{code.m}").verify(fragments)
+
+
+def jerasure_stripe(k, m, w, data):
+    """PyECLib has no setting for w, so this calls liberasurecode."""
+    host = ctypes.CDLL("liberasurecode.so.1")
+    desc = host.liberasurecode_instance_create(1, (ctypes.c_int * 16)(k, m, w, m))
+    parts = [ctypes.POINTER(ctypes.c_void_p)() for _ in range(2)]
+    size = ctypes.c_uint64()
+    outputs = map(ctypes.byref, (*parts, size))
+    assert host.liberasurecode_encode(desc, data, ctypes.c_uint64(len(data)), *outputs) == 0
+    fragments = [ctypes.string_at(start, size.value) for start in parts[0][:k] + parts[1][:m]]
+    host.liberasurecode_encode_cleanup(desc, *parts)
+    host.liberasurecode_instance_destroy(desc)
+    return fragments
+
+
+def test_jerasure_with_another_w_is_never_wrong_and_verified_and_errors_say_why():
+    code = rmec.Code("jerasure_rs_vand:3+3")
+    assert code.verify(jerasure_stripe(3, 3, 16, noise(4800)))
+    losses = [loss for count in (1, 2, 3) for loss in itertools.combinations(range(6), count)]
+    plans = [code.plan([lost], set(loss) - {lost}) for loss in losses for lost in loss]
+    for w, size in itertools.product((8, 32), (4800, 4801, 4804)):
+        fragments = jerasure_stripe(3, 3, w, noise(size))
+        with pytest.raises(rmec.Error, match="w = 16"):
+            code.verify(fragments)
+        for plan in plans:
+            try:
+                rebuilt = plan.rebuild(traces_for(plan, fragments))
+            except rmec.Error as error:
+                assert "w = 16" in str(error)
+            else:
+                assert rebuilt == [fragments[plan.lost[0]]] or not rebuilt.verified
 
 
 def test_the_command_verifies_and_repairs_stock_archives(tmp_path):

@@ -36,8 +36,17 @@ _SPECS = (
     "isa_l_rs_vand:4+2",
     "liberasurecode_rs_vand:4+2",
     "jerasure_rs_vand:4+2",
+    "isa_l_rs_vand_inv:4+2",
+    "isa_l_rs_vand_inv:10+4",
+    "isa_l_rs_vand_inv:10+5",
+    "isa_l_rs_vand_inv:40+8",
 )
-_VARIANTS = (("4+2", "crc32"), ("4+2", "crc32-legacy"), ("isa_l_rs_cauchy:4+2", "crc32-legacy"))
+_VARIANTS = (
+    ("4+2", "crc32"),
+    ("4+2", "crc32-legacy"),
+    ("isa_l_rs_cauchy:4+2", "crc32-legacy"),
+    ("isa_l_rs_vand_inv:6+3", "crc32"),
+)
 
 
 def _encode(code: rmec.Code, data: bytes, variant: str) -> list[bytes]:
