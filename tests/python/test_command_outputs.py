@@ -70,10 +70,12 @@ def snapshot(folder):
 
 OBSTACLES = {
     "a disk that is gone": (lambda path: path.symlink_to("../gone/part"), "gone/part"),
+    "a loop": (lambda path: path.symlink_to(path.name), "symbolic links"),
     "a device": (lambda path: path.symlink_to("../null"), "not a plain file"),
     "a pipe": (os.mkfifo, "not a plain file"),
     "a directory": (os.mkdir, "not a plain file"),
     "another stripe": (lambda path: path.symlink_to("../stripe1/0.frag"), "stripe"),
+    "a document": (lambda path: path.symlink_to("../notes"), "is a link to"),
 }
 
 
@@ -152,6 +154,31 @@ def test_nothing_made_from_a_file_is_more_open_than_it(tmp_path, mode, umask, ex
         rmec rebuild --code 1+1 --lost 0 rebuilt trace"""
     run("sh", "-ec", script, cwd=tmp_path, umask=umask)
     assert modes(*tmp_path.glob("*/*"), tmp_path / "out", tmp_path / "trace") == {expected}
+
+
+def test_a_new_archive_is_like_its_siblings_whatever_the_umask(small):
+    traces = list(traces_for(small, "4+2", 1))
+    for index in range(6):
+        small[index].chmod(0o664 if index else 0o400)
+    small.remove(1)
+    command("rebuild", "--code", "4+2", "--lost", 1, small.dir, *traces, umask=0o077)
+    small.remove(2)
+    small[3].unlink()
+    small[3].touch(0o600)
+    command("repair", small.dir, umask=0o077)
+    assert modes(small[1], small[2], small[3]) == {0o664}
+
+
+def test_a_file_that_is_replaced_keeps_its_mode_and_its_attributes(small):
+    small.change(2, lambda data: flip(data, 999))
+    small.out.write_bytes(b"old")
+    os.setxattr(small[2], "user.swift.metadata", b"pickle")
+    for path in (small[2], small.out):
+        path.chmod(0o440)
+    command("repair", small.dir)
+    command("decode", small.dir, small.out)
+    assert modes(small[2], small.out) == {0o440} and small.contents() == small.original
+    assert os.getxattr(small[2], "user.swift.metadata") == b"pickle"
 
 
 def test_an_access_list_does_not_become_the_groups_right(tmp_path):

@@ -16,7 +16,7 @@ from support import command, noise
         "",
         "frobnicate",
         "encode",
-        "decode a b c",
+        "decode a",
         "verify --json x",
         "plan --code 10+4",
         "plan --lost",

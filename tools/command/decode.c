@@ -1,7 +1,7 @@
 /* rmec decode */
 #include <stdlib.h>
+#include <string.h>
 
-#include "base/set.h"
 #include "input.h"
 #include "output.h"
 #include "survey.h"
@@ -22,26 +22,58 @@ static bool decode_segment(struct decoder *decoder)
     struct rmec_buffer fragments[RMEC_MAX_FRAGMENTS];
     struct rmec_report report;
     size_t size;
-    enum rmec_status status = rmec_decode(survey->code, fragments, survey_list(survey, fragments),
-                                          0, decoder->data, decoder->capacity, &size, &report);
-    survey_reject(survey, &report);
-    if (status)
-        return REFUSE("%s", report.message);
-    return output_write(decoder->output, decoder->data, size);
+    for (;;) {
+        size_t count = survey_list(survey, fragments);
+        enum rmec_status status = rmec_decode(survey->code, fragments, count, 0, decoder->data,
+                                              decoder->capacity, &size, &report);
+        bool rejected = survey_reject(survey, &report);
+        if (!status)
+            return output_write(decoder->output, decoder->data, size);
+        if (!rejected)
+            return REFUSE("%s", report.message);
+    }
+}
+
+/* `rmec decode *` must not take the last file in the directory for its result. */
+static bool spare_last_of_list(const struct request *request)
+{
+    const char *last = request->operands[request->operand_count - 1];
+    const char *before = request->operands[request->operand_count - 2];
+    struct stat status;
+    if (request->operand_count == 2 || strcmp(last, "-") == 0 || stat(last, &status) != 0 ||
+        !S_ISREG(status.st_mode) || !status.st_size || !same_directory(last, before))
+        return true;
+    return REFUSE("%s exists beside the archives, and may just be the last of the list; name a new "
+                  "file for the result, or remove this one",
+                  last);
+}
+
+static bool open_result(struct decoder *decoder, const struct request *request)
+{
+    const struct roster *roster = &decoder->survey.roster;
+    const char *path = request->operands[request->operand_count - 1];
+    struct stat status;
+    for (size_t i = 0; i < roster->count && strcmp(path, "-") != 0; i++)
+        if (same_path(path, roster->members[i]->path) ||
+            (stat(path, &status) == 0 && same_file(&status, &roster->members[i]->status)))
+            return REFUSE("%s is one of the archives; choose another name for the result", path);
+    if (!spare_archive(path) || !spare_last_of_list(request))
+        return false;
+    struct permissions permissions =
+        permissions_from(archive_typical(roster->members, roster->count)->fd);
+    return (decoder->output = output_open(path, &permissions));
 }
 
 enum exit_code run_decode(const struct request *request)
 {
     struct decoder decoder = {0};
     struct survey *survey = &decoder.survey;
-    bool ok = survey_open(survey, request->operands[0], request->code, FOR_READING) &&
-              spare_archive(request->operands[1]);
-    struct permissions permissions =
-        permissions_from(survey->fd[set_next(&survey->open, 0) % RMEC_MAX_FRAGMENTS]);
-    ok = ok && (decoder.output = output_open(request->operands[1], &permissions));
+    bool ok = survey_open(survey, request->operands, request->operand_count - 1, request->code,
+                          FOR_READING) &&
+              open_result(&decoder, request);
     while (ok && (ok = survey_next(survey)) && survey->info.size) {
         ok = decode_segment(&decoder);
-        progress_show("decoding", survey->offset, survey->total);
+        progress_show("decoding", survey->offset, survey->roster.length);
     }
     ok = ok && outputs_commit(&decoder.output, 1);
     outputs_close(&decoder.output, 1);

@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <fnmatch.h>
 #include <string.h>
 #include <sys/file.h>
 #include <unistd.h>
@@ -77,68 +76,4 @@ bool archive_exists(const struct directory *directory, unsigned index)
 {
     struct stat status;
     return stat(archive_path(directory, index).text, &status) == 0 || errno != ENOENT;
-}
-
-int archive_open(const struct directory *directory, unsigned index, uint64_t *length)
-{
-    /* A pipe under that name must not make us wait. */
-    int fd = open(archive_path(directory, index).text, O_RDONLY | O_NONBLOCK);
-    struct stat status;
-    *length = fd >= 0 && fstat(fd, &status) == 0 ? (uint64_t)status.st_size : 0;
-    return fd;
-}
-
-bool archive_read(int fd, void *bytes, size_t size, uint64_t offset)
-{
-    for (size_t done = 0; done < size;) {
-        ssize_t got = pread(fd, (char *)bytes + done, size - done, (off_t)(offset + done));
-        if (got == 0 || (got < 0 && errno != EINTR))
-            return false;
-        done += got > 0 ? (size_t)got : 0;
-    }
-    return true;
-}
-
-enum rmec_status archive_inspect(int fd, uint64_t offset, struct rmec_info *info,
-                                 struct rmec_report *report)
-{
-    uint8_t header[RMEC_HEADER_SIZE];
-    errno = 0;
-    if (archive_read(fd, header, sizeof header, offset))
-        return rmec_fragment_inspect(header, sizeof header, info, report);
-    snprintf(report->message, sizeof report->message, "%s",
-             errno ? strerror(errno) : "it is cut short");
-    return RMEC_BAD_FRAGMENT;
-}
-
-bool spare_archive(const char *path)
-{
-    struct stat status;
-    if (strcmp(path, "-") == 0 || stat(path, &status) != 0 || !S_ISREG(status.st_mode))
-        return true;
-    struct rmec_info info;
-    struct rmec_report report;
-    int fd = open(path, O_RDONLY);
-    bool archive = fd >= 0 && archive_inspect(fd, 0, &info, &report) != RMEC_BAD_FRAGMENT;
-    if (fd >= 0)
-        close(fd);
-    const char *slash = strrchr(path, '/');
-    if (archive || fnmatch("[0-9]*.frag", slash ? slash + 1 : path, 0) == 0)
-        return REFUSE("%s holds fragments; choose another name for the result", path);
-    return true;
-}
-
-bool archive_set_aside(const struct directory *directory, unsigned index)
-{
-    struct path path = archive_path(directory, index);
-    char aside[sizeof path.text + LONGEST_NAME];
-    struct stat status;
-    unsigned number = 0;
-    do
-        snprintf(aside, sizeof aside, "%s.foreign%u", path.text, ++number);
-    while (lstat(aside, &status) == 0);
-    if (rename(path.text, aside) != 0)
-        return refuse_errno("move", path.text);
-    say("kept what was in %s as %s", path.text, aside);
-    return true;
 }

@@ -33,20 +33,4 @@ struct path archive_path(const struct directory *directory, unsigned index);
 /* Whether anything has that archive's name, but for a link to where it should go. */
 bool archive_exists(const struct directory *directory, unsigned index);
 
-/* A descriptor for reading, or -1 with errno set. Says nothing. */
-int archive_open(const struct directory *directory, unsigned index, uint64_t *length);
-
-/* Returns false, and says nothing, if the bytes are not all there. */
-bool archive_read(int fd, void *bytes, size_t size, uint64_t offset);
-
-/* Reads the fragment header at `offset`. If there is none, the report says why. */
-enum rmec_status archive_inspect(int fd, uint64_t offset, struct rmec_info *info,
-                                 struct rmec_report *report);
-
-/* Refuses a name for other output if it is that of an archive. */
-bool spare_archive(const char *path);
-
-/* Moves an archive to a name that nothing else has, and says where. */
-bool archive_set_aside(const struct directory *directory, unsigned index);
-
 #endif

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "archive.h"
 #include "base/base.h"
 #include "base/set.h"
 #include "directory.h"
@@ -42,9 +43,13 @@ static bool open_archives(struct encoder *encoder)
     for (unsigned index = 0; index < RMEC_MAX_FRAGMENTS; index++) {
         if (!archive_exists(&encoder->directory, index))
             continue;
-        if (index >= encoder->n || (encoder->fd[index] = archive_open(&encoder->directory, index,
-                                                                      &encoder->length[index])) < 0)
+        struct path path = archive_path(&encoder->directory, index);
+        struct stat status;
+        if (index >= encoder->n)
             return refuse_overwrite(encoder, index);
+        if ((encoder->fd[index] = archive_open(path.text, &status)) < 0)
+            return refuse_errno("read", path.text);
+        encoder->length[index] = (uint64_t)status.st_size;
         rmec_set_add(&encoder->existing, index);
     }
     unsigned sibling = set_next(&encoder->existing, 0);

@@ -32,10 +32,11 @@ static const struct subcommand {
 } subcommands[] = {
     {"encode", run_encode, "cz", "", 2, 2, "[--code SPEC] [--segment-size SIZE] FILE DIR",
      "Write FILE as DIR/0.frag, DIR/1.frag and so on. The default code is 10+4."},
-    {"decode", run_decode, "c", "", 2, 2, "DIR OUT", "Write the file that DIR holds to OUT."},
-    {"verify", run_verify, "c", "", 1, 1, "[--code SPEC] DIR",
+    {"decode", run_decode, "c", "", 2, SIZE_MAX, "[--code SPEC] ARCHIVES... OUT",
+     "Write the file that the archives hold to OUT."},
+    {"verify", run_verify, "c", "", 1, SIZE_MAX, "[--code SPEC] ARCHIVES...",
      "Check every fragment, and name each one that is missing or bad."},
-    {"repair", run_repair, "cj", "", 1, 1, "[--code SPEC] [--json] DIR",
+    {"repair", run_repair, "cj", "", 1, SIZE_MAX, "[--code SPEC] [--json] ARCHIVES...",
      "Rebuild each missing or bad fragment from traces, and report the bytes."},
     {"plan", run_plan, "clusqpmwj", "cl", 0, 0,
      "--code SPEC --lost I,J [--unavailable I,J] [--json]\n"

@@ -227,11 +227,18 @@ static bool flush(const struct output *output)
     return !ours_to_sync || fsync(output->fd) == 0 || refuse_errno("write", output->path);
 }
 
-bool outputs_commit(struct output *const *outputs, size_t count)
+bool outputs_flush(struct output *const *outputs, size_t count)
 {
     for (size_t i = 0; i < count; i++)
         if (outputs[i] && !flush(outputs[i]))
             return false;
+    return true;
+}
+
+bool outputs_commit(struct output *const *outputs, size_t count)
+{
+    if (!outputs_flush(outputs, count))
+        return false;
     for (size_t i = 0; i < count; i++) {
         if (!outputs[i] || !outputs[i]->temporary[0])
             continue;

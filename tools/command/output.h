@@ -22,7 +22,10 @@ bool output_keep_attributes(struct output *output, const char *original);
 
 bool output_write(struct output *output, const void *bytes, size_t size);
 
-/* Puts all of them on the disk, and only then gives them their names. Skips NULL entries. */
+/* Puts all of them on the disk. Skips NULL entries. */
+bool outputs_flush(struct output *const *outputs, size_t count);
+
+/* Does that, and only then gives them their names. */
 bool outputs_commit(struct output *const *outputs, size_t count);
 
 /* Frees them, removes those that were not committed, and leaves NULL entries. */

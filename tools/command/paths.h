@@ -16,7 +16,8 @@ const char *path_name(const char *path);
 /* What comes before that, or "./". */
 struct path path_directory(const char *path);
 
-/* Empty, and so the name of no file, if it would be too long. */
+/* `directory` may be empty. The result is empty, and so the name of no file, if it would be too
+ * long. */
 struct path path_join(const char *directory, const char *name);
 
 static inline bool same_file(const struct stat *a, const struct stat *b)

@@ -1,79 +1,28 @@
-/* rmec verify and rmec repair. A repair starts with a verify, so its plans leave out bad helpers.
- */
+/* rmec repair. Each segment is verified first, so its plan leaves out bad helpers. */
 #include <inttypes.h>
 #include <stdlib.h>
 
 #include "base/set.h"
 #include "input.h"
-#include "output.h"
+#include "placement.h"
 #include "survey.h"
 #include "terminal.h"
 
-struct findings {
-    bool verified;
-    struct rmec_report unrecoverable; /* its message is empty if the stripe can be repaired */
-};
-
-static struct rmec_set lost_in_segment(const struct survey *survey)
-{
-    return set_minus(set_below(rmec_code_n(survey->code)), survey->usable);
-}
-
-static bool examine(struct survey *survey, struct findings *findings)
-{
-    *findings = (struct findings){.verified = true};
-    struct rmec_set judged = {{0}};
-    while (survey_next(survey)) {
-        if (!survey->info.size)
-            return true;
-        if (!survey_verify(survey, &findings->verified))
-            return false;
-        struct rmec_set lost = lost_in_segment(survey);
-        struct rmec_set needed;
-        if (!findings->unrecoverable.message[0] && !set_within(lost, judged)) {
-            rmec_fragments_needed(survey->code, &(struct rmec_set){{0}}, &lost, &needed,
-                                  &findings->unrecoverable);
-            judged = lost;
-        }
-        progress_show("verifying", survey->offset, survey->total);
-    }
-    return false;
-}
-
-enum exit_code run_verify(const struct request *request)
-{
-    struct survey survey;
-    struct findings findings;
-    bool ok = survey_open(&survey, request->operands[0], request->code, FOR_READING) &&
-              examine(&survey, &findings);
-    progress_clear();
-    if (ok && set_is_empty(survey.bad)) {
-        printf("All %u fragments of %s are sound, and agree.\n", rmec_code_n(survey.code),
-               rmec_code_spec(survey.code));
-    } else if (ok) {
-        printf("Missing or bad, of %u fragments: ", rmec_code_n(survey.code));
-        print_indexes(stdout, &survey.bad, " ");
-        if (findings.unrecoverable.message[0])
-            printf(". That is too many: %s.\n", findings.unrecoverable.message);
-        else
-            printf(". rmec repair can rebuild them.\n");
-    }
-    ok = ok && set_is_empty(survey.bad);
-    survey_close(&survey);
-    return ok ? DONE : FAILED;
-}
+/* The last one finds what the one before it did, unless the files are changing. */
+#define MOST_PASSES 3
 
 struct repairer {
     struct survey survey;
     struct rmec_set targets;
+    unsigned changes; /* the roster's, when the targets were chosen */
+    struct place *places;
     struct output *output[RMEC_MAX_FRAGMENTS];
     struct rmec_plan *plan;
     struct rmec_set planned_for;
     uint8_t *traces;
     size_t capacity;
 
-    bool sources_verified; /* by the first pass, which can also use the tag */
-    bool verified;         /* by the rebuilds */
+    bool verified; /* by the rebuilds; the survey's own check can also use the tag */
     uint64_t trace_bytes;
     uint64_t read_bytes;
     uint64_t rebuilt_bytes; /* of one archive, in the segments that had a loss */
@@ -127,51 +76,83 @@ static bool rebuild_segment(struct repairer *repairer, struct rmec_set lost)
     return true;
 }
 
+static bool open_targets(struct repairer *repairer)
+{
+    const struct roster *roster = &repairer->survey.roster;
+    repairer->targets = roster_bad(roster);
+    repairer->changes = roster->changes;
+    repairer->verified = true;
+    repairer->trace_bytes = repairer->read_bytes = repairer->rebuilt_bytes = 0;
+    if (!places_choose(roster, &repairer->targets, repairer->places))
+        return false;
+    SET_FOR_EACH (index, &repairer->targets)
+        if (!(repairer->output[index] = place_open(roster, &repairer->places[index])))
+            return false;
+    return true;
+}
+
+static bool targets_stand(const struct repairer *repairer)
+{
+    return repairer->changes == repairer->survey.roster.changes;
+}
+
 static bool write_segment(struct repairer *repairer)
 {
     struct survey *survey = &repairer->survey;
-    bool ignored = true;
-    if (!survey_verify(survey, &ignored))
+    if (!survey->offset && !open_targets(repairer))
         return false;
-    struct rmec_set lost = lost_in_segment(survey);
+    if (!targets_stand(repairer))
+        return true;
+    struct rmec_set lost = survey_lost(survey);
     if (!set_is_empty(lost) && !rebuild_segment(repairer, lost))
         return false;
     SET_FOR_EACH (index, &repairer->targets)
         if (!output_write(repairer->output[index], survey_fragment(survey, index),
                           survey->info.size))
             return false;
-    progress_show("repairing", survey->offset, survey->total);
     return true;
 }
 
-static bool replace_bad_archives(struct repairer *repairer)
+/* Verifies every segment, and writes the archives that the first one showed to be bad. If a later
+ * one shows more, the rest of the pass only verifies. */
+static bool make_pass(struct repairer *repairer)
 {
     struct survey *survey = &repairer->survey;
-    struct rmec_set foreign = survey->foreign;
-    struct rmec_set own = set_minus(survey->open, foreign);
-    struct permissions permissions =
-        permissions_like(archive_path(&survey->directory, set_next(&own, 0)).text);
-    SET_FOR_EACH (index, &repairer->targets) {
-        struct path path = archive_path(&survey->directory, index);
-        struct stat status;
-        if (rmec_set_has(&foreign, index) && !lstat(path.text, &status) && S_ISLNK(status.st_mode))
-            return REFUSE("%s is a link to a file that is not this stripe's", path.text);
-        repairer->output[index] = output_open_archive(path.text, &permissions);
-        if (!repairer->output[index])
-            return false;
-    }
-
-    /* Each archive is trusted exactly as far as it was in the first pass. */
-    survey->foreign = (struct rmec_set){{0}};
+    outputs_close(repairer->output, RMEC_MAX_FRAGMENTS);
     survey_rewind(survey);
     bool ok = true;
-    while (ok && (ok = survey_next(survey)) && survey->info.size)
-        ok = write_segment(repairer);
-    if (ok && !set_equal(survey->bad, repairer->targets))
-        return REFUSE("%s changed during the repair; run it again", survey->directory.path);
-    SET_FOR_EACH (index, &foreign)
-        ok = ok && archive_set_aside(&survey->directory, index);
-    return ok && outputs_commit(repairer->output, RMEC_MAX_FRAGMENTS);
+    while (ok && (ok = survey_next(survey)) && survey->info.size) {
+        ok = survey_verify(survey) && (survey->unrecoverable.message[0] || write_segment(repairer));
+        bool writing = targets_stand(repairer) && !set_is_empty(repairer->targets);
+        progress_show(writing ? "repairing" : "verifying", survey->offset, survey->roster.length);
+    }
+    return ok && (!survey->unrecoverable.message[0] || REFUSE("%s", survey->unrecoverable.message));
+}
+
+static bool repair(struct repairer *repairer)
+{
+    if (!(repairer->places = calloc(rmec_code_n(repairer->survey.code), sizeof *repairer->places)))
+        return REFUSE("out of memory");
+    for (unsigned pass = 0; !pass || !targets_stand(repairer); pass++) {
+        if (pass == MOST_PASSES)
+            return REFUSE("%s changed during the repair; run it again",
+                          repairer->survey.roster.catalog.name);
+        if (!make_pass(repairer))
+            return false;
+    }
+    if (!outputs_flush(repairer->output, RMEC_MAX_FRAGMENTS))
+        return false;
+    SET_FOR_EACH (index, &repairer->targets)
+        if (!place_clear(&repairer->places[index]))
+            return false;
+    if (!outputs_commit(repairer->output, RMEC_MAX_FRAGMENTS))
+        return false;
+    SET_FOR_EACH (index, &repairer->targets)
+        if (repairer->places[index].crowded)
+            say("warning: the other archives are kept apart, and nothing told where fragment %u "
+                "was; move %s to a disk of its own",
+                index, repairer->places[index].path.text);
+    return true;
 }
 
 static void print_outcome(const struct repairer *repairer, bool json)
@@ -186,8 +167,7 @@ static void print_outcome(const struct repairer *repairer, bool json)
         printf("], \"bytes\": %" PRIu64 ", \"whole_bytes\": %" PRIu64 ", \"read_bytes\": %" PRIu64
                ", \"traffic\": %.4f, \"verified\": %s, \"sources_verified\": %s}\n",
                repairer->trace_bytes, whole_bytes, repairer->read_bytes, traffic,
-               repairer->verified ? "true" : "false",
-               repairer->sources_verified ? "true" : "false");
+               repairer->verified ? "true" : "false", repairer->survey.verified ? "true" : "false");
         return;
     }
     if (set_is_empty(repairer->targets)) {
@@ -197,7 +177,10 @@ static void print_outcome(const struct repairer *repairer, bool json)
     }
     printf("Rebuilt fragment%s ", set_count(repairer->targets) > 1 ? "s" : "");
     print_indexes(stdout, &repairer->targets, " ");
-    printf(".\n  traces          %12" PRIu64 " bytes (%.2f fragments)\n", repairer->trace_bytes,
+    printf(".\n");
+    SET_FOR_EACH (index, &repairer->targets)
+        printf("  wrote %s\n", repairer->places[index].path.text);
+    printf("  traces          %12" PRIu64 " bytes (%.2f fragments)\n", repairer->trace_bytes,
            traffic);
     printf("  Reed-Solomon    %12" PRIu64 " bytes (%u fragments)\n", whole_bytes, k);
     printf("  read by helpers %12" PRIu64 " bytes\n", repairer->read_bytes);
@@ -205,26 +188,22 @@ static void print_outcome(const struct repairer *repairer, bool json)
         puts("The result is verified against the stripe's redundancy.");
     else
         printf("The rebuild is unverified: no redundancy was left to check it with.%s\n",
-               repairer->sources_verified ? " Its sources match the stripe's tag." : "");
+               repairer->survey.verified ? " Its sources match the stripe's tag." : "");
 }
 
 enum exit_code run_repair(const struct request *request)
 {
-    struct repairer repairer = {.verified = true};
-    struct findings findings;
-    bool ok = survey_open(&repairer.survey, request->operands[0], request->code, FOR_WRITING) &&
-              examine(&repairer.survey, &findings);
-    if (ok && findings.unrecoverable.message[0])
-        ok = REFUSE("%s", findings.unrecoverable.message);
-    repairer.targets = repairer.survey.bad;
-    repairer.sources_verified = ok && findings.verified;
-    ok = ok && (set_is_empty(repairer.targets) || replace_bad_archives(&repairer));
+    struct repairer repairer = {0};
+    bool ok = survey_open(&repairer.survey, request->operands, request->operand_count,
+                          request->code, FOR_WRITING) &&
+              repair(&repairer);
     progress_clear();
     if (ok)
         print_outcome(&repairer, request->json);
 
     outputs_close(repairer.output, RMEC_MAX_FRAGMENTS);
     rmec_plan_destroy(repairer.plan);
+    free(repairer.places);
     free(repairer.traces);
     survey_close(&repairer.survey);
     return ok ? DONE : FAILED;

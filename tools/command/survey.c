@@ -1,157 +1,91 @@
 #include "survey.h"
 
-#include <errno.h>
 #include <stdlib.h>
-#include <string.h>
-#include <unistd.h>
 
 #include "base/set.h"
+#include "election.h"
 #include "input.h"
 #include "terminal.h"
 
-/* The headers that the archives have at the current offset. */
-struct poll {
-    struct rmec_set voters;
-    struct rmec_info info[RMEC_MAX_FRAGMENTS];
-};
-
-static void mark_bad(struct survey *survey, unsigned index, const char *verdict, const char *reason)
+bool survey_open(struct survey *survey, char *const *operands, size_t count,
+                 const struct rmec_code *code, enum access access)
 {
-    if (!rmec_set_has(&survey->bad, index))
-        say("%s is %s%s%s", archive_path(&survey->directory, index).text, verdict,
-            *reason ? ": " : "", reason);
-    rmec_set_add(&survey->bad, index);
-    survey->usable = set_minus(survey->usable, set_of(index));
-}
-
-static void mark_foreign(struct survey *survey, unsigned index, const char *reason)
-{
-    mark_bad(survey, index, "foreign", reason);
-    rmec_set_add(&survey->foreign, index);
-}
-
-/* Finds the voter that most others agree with. Returns how many they are, or 0 on a tie. */
-static unsigned count_votes(const struct poll *poll, struct rmec_info *winner)
-{
-    unsigned most = 0;
-    bool tie = false;
-    SET_FOR_EACH (candidate, &poll->voters) {
-        if (most && same_segment(winner, &poll->info[candidate]))
-            continue;
-        unsigned votes = 0;
-        SET_FOR_EACH (voter, &poll->voters)
-            votes += same_segment(&poll->info[candidate], &poll->info[voter]);
-        if (votes >= most) {
-            tie = votes == most;
-            most = votes;
-            *winner = poll->info[candidate];
-        }
-    }
-    return tie ? 0 : most;
-}
-
-static bool refuse_tie(const struct survey *survey)
-{
-    return REFUSE("%s holds as many fragments of one stripe as of another; move one of them away",
-                  survey->directory.path);
-}
-
-static bool detect_code(struct survey *survey)
-{
-    struct poll poll = {0};
-    struct rmec_report report;
-    struct rmec_report complaint = {.message = "there is no 0.frag, 1.frag or the like"};
-    SET_FOR_EACH (index, &survey->open)
-        if (!archive_inspect(survey->fd[index], 0, &poll.info[index], &complaint))
-            rmec_set_add(&poll.voters, index);
-    struct rmec_info winner;
-    if (set_is_empty(poll.voters))
-        return REFUSE("%s has no readable fragment: %s", survey->directory.path, complaint.message);
-    if (!count_votes(&poll, &winner))
-        return refuse_tie(survey);
-    if (!winner.spec[0])
-        return REFUSE("another backend wrote the fragments in %s, and they do not name their code; "
-                      "to verify or repair them, give one such as --code isa_l_rs_cauchy:10+4",
-                      survey->directory.path);
-    if (rmec_code_create(winner.spec, &survey->detected, &report))
-        return REFUSE("%s", report.message);
-    survey->code = survey->detected;
-    return true;
-}
-
-bool survey_open(struct survey *survey, const char *path, const struct rmec_code *code,
-                 enum access access)
-{
-    *survey = (struct survey){.code = code};
-    if (!directory_open(&survey->directory, path, access))
+    *survey = (struct survey){.verified = true};
+    if (!roster_open(&survey->roster, operands, count, code, access))
         return false;
-    int error[RMEC_MAX_FRAGMENTS];
-    for (unsigned index = 0; index < RMEC_MAX_FRAGMENTS; index++) {
-        survey->fd[index] = archive_open(&survey->directory, index, &survey->length[index]);
-        error[index] = errno;
-        if (survey->fd[index] >= 0)
-            rmec_set_add(&survey->open, index);
-        /* That is our trouble, not the archive's, and no reason to replace it. */
-        else if (errno == EMFILE || errno == ENFILE || errno == ENOMEM)
-            return refuse_errno("open", archive_path(&survey->directory, index).text);
-    }
-    if (!code && !detect_code(survey))
-        return false;
-    for (unsigned index = 0; index < rmec_code_n(survey->code); index++) {
-        if (survey->length[index] > survey->total)
-            survey->total = survey->length[index];
-        if (survey->fd[index] < 0 && error[index] == ENOENT) {
-            mark_bad(survey, index, "missing", "");
-        } else if (survey->fd[index] < 0) {
-            /* It could be anything, so a repair keeps it. */
-            mark_bad(survey, index, "unreadable", strerror(error[index]));
-            rmec_set_add(&survey->foreign, index);
-        }
-    }
-    return true;
+    survey->code = survey->roster.code;
+    survey->voters = calloc(survey->roster.count, sizeof(struct archive *));
+    return survey->voters || REFUSE("out of memory");
 }
 
 void survey_close(struct survey *survey)
 {
-    SET_FOR_EACH (index, &survey->open)
-        close(survey->fd[index]);
+    free(survey->voters);
     free(survey->fragments);
-    rmec_code_destroy(survey->detected);
-    directory_close(&survey->directory);
+    roster_close(&survey->roster);
 }
 
 void survey_rewind(struct survey *survey)
 {
     survey->offset = 0;
     survey->info = (struct rmec_info){0};
+    survey->verified = true;
+    for (size_t i = 0; i < survey->roster.count; i++)
+        survey->roster.members[i]->dismissed = false;
 }
 
-static struct rmec_set candidates(const struct survey *survey)
+static void mark_damaged(struct survey *survey, struct archive *archive, const char *reason)
 {
-    return set_minus(set_common(survey->open, set_below(rmec_code_n(survey->code))),
-                     survey->foreign);
+    roster_judge(&survey->roster, archive, DAMAGED, "damaged", reason);
+    archive->offered = false;
 }
 
-/* With `judge`, an archive without a fitting header is bad. Without, it may have ended. */
-static void take_poll(struct survey *survey, struct poll *poll, bool judge)
+static void mark_foreign(struct survey *survey, struct archive *archive, const char *reason)
 {
-    struct rmec_set asked = candidates(survey);
-    poll->voters = (struct rmec_set){{0}};
-    SET_FOR_EACH (index, &asked) {
+    roster_judge(&survey->roster, archive, FOREIGN, "foreign", reason);
+    archive->offered = false;
+    archive->dismissed = true;
+}
+
+/* Finds out what is wrong with a fragment that does not fit the others. */
+static void mark_misfit(struct survey *survey, struct archive *archive, const uint8_t *fragment)
+{
+    struct rmec_report own;
+    enum rmec_status status = rmec_fragment_check(survey->code, fragment, survey->info.size, &own);
+    if (status == RMEC_WRONG_CODE)
+        mark_foreign(survey, archive, own.message);
+    else if (status || survey->info.spec[0])
+        mark_damaged(survey, archive, status ? own.message : "it disagrees with the others");
+    else
+        roster_judge(&survey->roster, archive, DOUBTFUL, "damaged",
+                     "it disagrees with the others, or is another stripe's");
+    archive->offered = false;
+}
+
+/* Lists the archives with a fitting header. With `judge`, one without is bad; else it may have
+ * ended. */
+static size_t take_poll(struct survey *survey, bool judge)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < survey->roster.count; i++) {
+        struct archive *archive = survey->roster.members[i];
+        archive->offered = false;
+        if (archive->dismissed || archive->fd < 0)
+            continue;
         struct rmec_report report;
-        struct rmec_info *info = &poll->info[index];
-        enum rmec_status status = archive_inspect(survey->fd[index], survey->offset, info, &report);
-        if (!status && info->index == index && segment_follows(&survey->info, info))
-            rmec_set_add(&poll->voters, index);
+        struct rmec_info *info = &archive->info;
+        enum rmec_status status = archive_inspect(archive->fd, survey->offset, info, &report);
+        if (!status && info->index == archive->index && segment_follows(&survey->info, info))
+            survey->voters[count++] = archive;
         else if (judge && status == RMEC_BAD_FRAGMENT)
-            mark_bad(survey, index, "damaged", report.message);
+            mark_damaged(survey, archive, report.message);
         else if (judge)
-            mark_foreign(survey, index,
-                         status ? report.message : "it holds another fragment than its name says");
+            mark_foreign(survey, archive, status ? report.message : "a fragment is out of place");
     }
+    return count;
 }
 
-static bool goes_on(struct survey *survey, struct poll *poll)
+static bool goes_on(struct survey *survey)
 {
     const struct rmec_info *previous = &survey->info;
     if (!previous->size || previous->more)
@@ -159,59 +93,96 @@ static bool goes_on(struct survey *survey, struct poll *poll)
     /* An unnumbered archive does not mark its end, so one that goes on may be the only one that was
      * not cut short. A single segment with our checksums is the command's, and is the whole file.
      */
-    take_poll(survey, poll, false);
+    struct rmec_set longer = {{0}};
+    for (size_t i = take_poll(survey, false); i-- > 0;)
+        if (survey->voters[i]->verdict <= DAMAGED)
+            rmec_set_add(&longer, survey->voters[i]->index);
     bool ours = previous->spec[0] && previous->crc32 && survey->offset == previous->size;
-    return set_count(poll->voters) > (ours ? 1 : 0);
+    return set_count(longer) > (ours ? 1 : 0);
 }
 
 static bool finish(struct survey *survey)
 {
-    struct rmec_set asked = candidates(survey);
     bool some_end_here = false;
-    SET_FOR_EACH (index, &asked) {
-        if (survey->length[index] > survey->offset)
-            mark_bad(survey, index, "damaged", "it has bytes after its last fragment");
-        some_end_here |= survey->length[index] == survey->offset;
+    for (size_t i = 0; i < survey->roster.count; i++) {
+        struct archive *archive = survey->roster.members[i];
+        if (archive->dismissed || archive->fd < 0)
+            continue;
+        some_end_here |= archive_length(archive) == survey->offset;
+        if (archive_length(archive) <= survey->offset)
+            continue;
+        struct rmec_info next;
+        struct rmec_report report;
+        if (!archive_inspect(archive->fd, survey->offset, &next, &report) &&
+            !same_segment(&next, &survey->roster.first))
+            mark_foreign(survey, archive, "it goes on with fragments that the others lack");
+        else
+            mark_damaged(survey, archive, "it has bytes after its last fragment");
     }
     bool marked = survey->info.segment > 0;
     survey->info.size = 0;
     return some_end_here || marked ||
-           REFUSE("every archive in %s ends in the middle of a fragment", survey->directory.path);
+           REFUSE("every archive in %s ends in the middle of a fragment",
+                  survey->roster.catalog.name);
 }
 
-static bool load(struct survey *survey, const struct poll *poll)
+static bool read_fragment(struct survey *survey, struct archive *archive, uint8_t *fragment)
 {
-    size_t size = survey->info.size;
-    SET_FOR_EACH (index, &poll->voters) {
-        if (!same_segment(&poll->info[index], &survey->info))
-            mark_foreign(survey, index, "it is from another stripe");
-        else if (survey->offset + size > survey->length[index])
-            mark_bad(survey, index, "damaged", "it is cut short");
-        else
-            rmec_set_add(&survey->usable, index);
-    }
-    if (set_is_empty(survey->usable))
-        return REFUSE("no archive in %s has a whole fragment at byte %llu", survey->directory.path,
-                      (unsigned long long)survey->offset);
-    if (!reserve(&survey->fragments, &survey->capacity, rmec_code_n(survey->code) * size))
-        return false;
-    SET_FOR_EACH (index, &survey->usable)
-        if (!archive_read(survey->fd[index], survey_fragment(survey, index), size, survey->offset))
-            mark_bad(survey, index, "unreadable", "");
-    return true;
+    if (archive_read(archive->fd, fragment, survey->info.size, survey->offset))
+        return true;
+    roster_judge(&survey->roster, archive, DAMAGED, "unreadable", "");
+    archive->offered = false;
+    return false;
+}
+
+/* Reads an index's fragment from the archive with the best record, of those still on offer. */
+static void load(struct survey *survey, unsigned index)
+{
+    struct archive *best;
+    do {
+        best = NULL;
+        for (size_t i = 0; i < survey->roster.count; i++) {
+            struct archive *archive = survey->roster.members[i];
+            if (archive->offered && archive->index == index &&
+                (!best || archive->verdict < best->verdict))
+                best = archive;
+        }
+    } while (best && !read_fragment(survey, best, survey_fragment(survey, index)));
+    survey->source[index] = best;
+    survey->usable = (best ? set_union : set_minus)(survey->usable, set_of(index));
 }
 
 bool survey_next(struct survey *survey)
 {
-    struct poll poll;
     survey->offset += survey->info.size;
     survey->usable = (struct rmec_set){{0}};
-    if (!goes_on(survey, &poll))
+    if (!goes_on(survey))
         return finish(survey);
-    take_poll(survey, &poll, true);
-    if (!set_is_empty(poll.voters) && !count_votes(&poll, &survey->info))
-        return refuse_tie(survey);
-    return load(survey, &poll);
+    size_t count = take_poll(survey, true);
+    const struct archive *winner =
+        count ? elect(survey->voters, count, &survey->roster.catalog, survey->code) : NULL;
+    if (count && !winner)
+        return false;
+    bool any = false;
+    for (size_t i = 0; i < count; i++) {
+        struct archive *archive = survey->voters[i];
+        if (!belongs_with(archive, winner))
+            mark_foreign(survey, archive, "it is from another stripe");
+        else if (survey->offset + archive->info.size > archive_length(archive))
+            mark_damaged(survey, archive, "it is cut short");
+        else
+            any = archive->offered = true;
+    }
+    if (!any)
+        return REFUSE("no archive in %s has a whole fragment at byte %llu",
+                      survey->roster.catalog.name, (unsigned long long)survey->offset);
+    survey->info = winner->info;
+    unsigned n = rmec_code_n(survey->code);
+    if (!reserve(&survey->fragments, &survey->capacity, (n + 1) * survey->info.size))
+        return false;
+    for (unsigned index = 0; index < n; index++)
+        load(survey, index);
+    return true;
 }
 
 size_t survey_list(const struct survey *survey, struct rmec_buffer *fragments)
@@ -223,33 +194,87 @@ size_t survey_list(const struct survey *survey, struct rmec_buffer *fragments)
     return count;
 }
 
-void survey_reject(struct survey *survey, const struct rmec_report *report)
+struct rmec_set survey_lost(const struct survey *survey)
+{
+    return set_minus(set_below(rmec_code_n(survey->code)), survey->usable);
+}
+
+bool survey_reject(struct survey *survey, const struct rmec_report *report)
 {
     struct rmec_set rejected = set_common(report->bad, survey->usable);
     SET_FOR_EACH (index, &rejected) {
-        struct rmec_report own;
-        enum rmec_status status = rmec_fragment_check(survey->code, survey_fragment(survey, index),
-                                                      survey->info.size, &own);
-        if (status == RMEC_WRONG_CODE)
-            mark_foreign(survey, index, own.message);
-        else
-            mark_bad(survey, index, "damaged",
-                     status ? own.message : "it disagrees with the others");
+        mark_misfit(survey, survey->source[index], survey_fragment(survey, index));
+        load(survey, index);
     }
+    return !set_is_empty(rejected);
 }
 
-bool survey_verify(struct survey *survey, bool *verified)
+/* A further copy's fragment, if it is not the one in use; else NULL. Sound headers may differ, in
+ * the release that wrote them. */
+static const uint8_t *dissent_of(struct survey *survey, struct archive *archive)
 {
-    for (;;) {
-        struct rmec_buffer fragments[RMEC_MAX_FRAGMENTS];
-        struct rmec_report report;
-        struct rmec_set before = survey->usable;
-        if (!rmec_verify(survey->code, fragments, survey_list(survey, fragments), &report)) {
-            *verified &= report.verified;
-            return true;
-        }
-        survey_reject(survey, &report);
-        if (set_equal(before, survey->usable))
-            return REFUSE("%s", report.message);
+    uint8_t *copy = survey_fragment(survey, rmec_code_n(survey->code));
+    if (!archive->offered || archive == survey->source[archive->index] ||
+        !read_fragment(survey, archive, copy))
+        return NULL;
+    bool same =
+        memcmp(copy + RMEC_HEADER_SIZE, survey_fragment(survey, archive->index) + RMEC_HEADER_SIZE,
+               survey->info.size - RMEC_HEADER_SIZE) == 0;
+    return same && !rmec_fragment_check(survey->code, copy, survey->info.size, NULL) ? NULL : copy;
+}
+
+/* Without tags, a second stripe of the same size shows only as copies that differ. */
+static bool is_unrivalled(struct survey *survey)
+{
+    struct rmec_set disputed = {{0}};
+    const char *ours = NULL;
+    const char *theirs = NULL;
+    for (size_t i = 0; i < survey->roster.count && !survey->info.spec[0]; i++) {
+        struct archive *archive = survey->roster.members[i];
+        if (!dissent_of(survey, archive))
+            continue;
+        const char *source = survey->source[archive->index]->path;
+        if (survey->roster.catalog.one_directory && is_numbered(source) &&
+            !is_numbered(archive->path))
+            continue;
+        rmec_set_add(&disputed, archive->index);
+        ours = source;
+        theirs = archive->path;
     }
+    /* The indexes that only one stripe still has could be either's. */
+    unsigned k = rmec_code_k(survey->code);
+    return 2 * set_count(disputed) <= k ||
+           REFUSE("%s holds several stripes that each could be meant, such as those of %s and %s; "
+                  "name the files of one",
+                  survey->roster.catalog.name, ours, theirs);
+}
+
+static void look_into_loss(struct survey *survey)
+{
+    struct rmec_set lost = survey_lost(survey);
+    struct rmec_set needed;
+    if (survey->unrecoverable.message[0] || set_within(lost, survey->survivable))
+        return;
+    rmec_fragments_needed(survey->code, &(struct rmec_set){{0}}, &lost, &needed,
+                          &survey->unrecoverable);
+    survey->survivable = lost;
+}
+
+bool survey_verify(struct survey *survey)
+{
+    struct rmec_buffer fragments[RMEC_MAX_FRAGMENTS];
+    struct rmec_report report;
+    if (!is_unrivalled(survey))
+        return false;
+    while (rmec_verify(survey->code, fragments, survey_list(survey, fragments), &report))
+        if (!survey_reject(survey, &report))
+            return REFUSE("%s", report.message);
+    survey->verified &= report.verified;
+    for (size_t i = 0; i < survey->roster.count; i++) {
+        const uint8_t *copy = dissent_of(survey, survey->roster.members[i]);
+        if (copy)
+            mark_misfit(survey, survey->roster.members[i], copy);
+    }
+    look_into_loss(survey);
+    return true;
 }

@@ -1,45 +1,46 @@
-/* Reads a directory's archives side by side, a segment at a time, and names each archive that is
- * missing, damaged or foreign. Each call that fails says why. */
+/* Reads a stripe's archives side by side, a segment at a time, and names each archive that is
+ * damaged or foreign. Each call that fails says why. */
 #ifndef RMEC_COMMAND_SURVEY_H
 #define RMEC_COMMAND_SURVEY_H
 
-#include "directory.h"
+#include "roster.h"
 
 struct survey {
-    struct directory directory;
+    struct roster roster;
     const struct rmec_code *code;
-    struct rmec_code *detected;
-    int fd[RMEC_MAX_FRAGMENTS];
-    uint64_t length[RMEC_MAX_FRAGMENTS];
-    struct rmec_set open;
+    struct archive **voters;
 
-    struct rmec_set bad;     /* in any segment so far, or missing */
-    struct rmec_set foreign; /* these count as lost from there on; damage is lost for one segment */
-
-    struct rmec_info
-        info; /* of the current segment; its size is 0 before the first and at the end */
+    /* The current segment. Its size is 0 before the first and at the end. */
+    struct rmec_info info;
     uint64_t offset;
-    uint64_t total; /* the length of the longest archive */
     struct rmec_set usable;
-    uint8_t *fragments;
+    struct archive *source[RMEC_MAX_FRAGMENTS];
+    uint8_t *fragments; /* n, and one more for a copy */
     size_t capacity;
+
+    /* What survey_verify has found since the start. */
+    bool verified;              /* every usable fragment had something to be checked against */
+    struct rmec_set survivable; /* the last loss that was looked into */
+    struct rmec_report unrecoverable; /* its message is empty if the stripe can be repaired */
 };
 
-/* `code` may be NULL for our own fragments, which name theirs. Close it whatever the result. */
-bool survey_open(struct survey *survey, const char *path, const struct rmec_code *code,
-                 enum access access);
+/* As roster_open. Close it whatever the result. */
+bool survey_open(struct survey *survey, char *const *operands, size_t count,
+                 const struct rmec_code *code, enum access access);
 void survey_close(struct survey *survey);
 
-/* Reads the next segment's fragments, judging them by their headers and lengths. */
+/* Reads the next segment's fragments, judging them by their headers and lengths. A foreign archive
+ * counts as lost from there on, and a damaged one for that segment only. */
 bool survey_next(struct survey *survey);
 
-/* Also judges them by their checksums and against each other. Clears *verified if some fragment
- * has nothing to be checked against. */
-bool survey_verify(struct survey *survey, bool *verified);
+/* Also judges them by their checksums and against each other. */
+bool survey_verify(struct survey *survey);
 
-/* Takes the fragments that the library found at fault out of this segment. */
-void survey_reject(struct survey *survey, const struct rmec_report *report);
+/* Takes the fragments that the library found at fault out of this segment, and tries other copies
+ * in their place. Returns whether there were any to take out. */
+bool survey_reject(struct survey *survey, const struct rmec_report *report);
 
+/* Starts again. The verdicts stand, but each archive is read as far as it was before. */
 void survey_rewind(struct survey *survey);
 
 static inline uint8_t *survey_fragment(const struct survey *survey, unsigned index)
@@ -49,5 +50,8 @@ static inline uint8_t *survey_fragment(const struct survey *survey, unsigned ind
 
 /* Lists the usable fragments, and returns how many there are. */
 size_t survey_list(const struct survey *survey, struct rmec_buffer *fragments);
+
+/* The others. */
+struct rmec_set survey_lost(const struct survey *survey);
 
 #endif

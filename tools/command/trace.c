@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "directory.h"
+#include "archive.h"
 #include "input.h"
 #include "output.h"
 #include "terminal.h"

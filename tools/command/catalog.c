@@ -1,0 +1,100 @@
+#include "catalog.h"
+
+#include <dirent.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "output.h"
+#include "terminal.h"
+
+static bool add_file(struct catalog *catalog, const char *path, bool listed,
+                     const struct rmec_code *code)
+{
+    if (catalog->count == catalog->capacity) {
+        size_t capacity = 2 * catalog->capacity + 16;
+        struct archive *files = realloc(catalog->files, capacity * sizeof *files);
+        if (!files)
+            return REFUSE("out of memory");
+        catalog->files = files;
+        catalog->capacity = capacity;
+    }
+    struct archive *file = &catalog->files[catalog->count++];
+    bool ok = archive_sight(file, path, code);
+    file->listed = listed;
+    return ok;
+}
+
+static int may_be_an_archive(const struct dirent *entry)
+{
+    const char *name = entry->d_name;
+    return strcmp(name, ".") != 0 && strcmp(name, "..") != 0 && !is_unfinished(name) &&
+           !is_set_aside(name);
+}
+
+static bool add_directory(struct catalog *catalog, const char *path, const struct stat *status,
+                          const struct rmec_code *code, enum access access)
+{
+    for (size_t i = 0; i < catalog->directory_count; i++) {
+        struct stat other;
+        if (fstat(catalog->directories[i].fd, &other) == 0 && same_file(status, &other))
+            return true;
+    }
+    if (!directory_open(&catalog->directories[catalog->directory_count++], path, access))
+        return false;
+    struct dirent **entries;
+    int count = scandir(path, &entries, may_be_an_archive, versionsort);
+    if (count < 0)
+        return refuse_errno("read", path);
+    bool ok = true;
+    for (int i = 0; i < count; i++) {
+        ok = ok && add_file(catalog, path_join(path, entries[i]->d_name).text, false, code);
+        free(entries[i]);
+    }
+    free(entries);
+    return ok;
+}
+
+bool catalog_open(struct catalog *catalog, char *const *operands, size_t count,
+                  const struct rmec_code *code, enum access access)
+{
+    *catalog = (struct catalog){.name = count == 1 ? operands[0] : "the list",
+                                .directories = calloc(count, sizeof *catalog->directories)};
+    if (!catalog->directories)
+        return REFUSE("out of memory");
+    for (size_t i = 0; i < count; i++) {
+        struct stat status;
+        bool found = stat(operands[i], &status) == 0;
+        if (!found && strcmp(operands[i], "-") == 0)
+            return REFUSE("archives cannot come from standard input; name them or their directory");
+        if (!found && count == 1)
+            return refuse_errno("open", operands[i]);
+        /* In a list, a disk that cannot be read is one more loss. */
+        bool directory = found && S_ISDIR(status.st_mode);
+        if (directory && count > 1 && euidaccess(operands[i], R_OK | X_OK) != 0)
+            refuse_errno("read", operands[i]);
+        else if (!(directory ? add_directory(catalog, operands[i], &status, code, access)
+                             : add_file(catalog, operands[i], true, code)))
+            return false;
+    }
+    catalog->one_directory = count == 1 && catalog->directory_count == 1;
+    return true;
+}
+
+void catalog_close(struct catalog *catalog)
+{
+    for (size_t i = 0; i < catalog->count; i++)
+        archive_close(&catalog->files[i]);
+    for (size_t i = 0; i < catalog->directory_count; i++)
+        directory_close(&catalog->directories[i]);
+    free(catalog->files);
+    free(catalog->directories);
+}
+
+const struct archive *catalog_find(const struct catalog *catalog, const char *path)
+{
+    for (size_t i = 0; i < catalog->count; i++)
+        if (same_path(catalog->files[i].path, path))
+            return &catalog->files[i];
+    return NULL;
+}

@@ -1,0 +1,147 @@
+#include "election.h"
+
+#include <stdlib.h>
+
+#include "base/set.h"
+#include "input.h"
+#include "naming.h"
+#include "terminal.h"
+
+#define MOST_LISTED 10
+
+struct party {
+    const struct archive *model;
+    struct rmec_set indexes;
+    unsigned numbered; /* the indexes that have a name such as 3.frag */
+    bool decodes;
+    unsigned score;
+};
+
+bool belongs_with(const struct archive *archive, const struct archive *model)
+{
+    if (!same_segment(&archive->info, &model->info))
+        return false;
+    /* Without a tag, objects of one size have the same headers, and Swift's names tell more. */
+    size_t stamp = archive->info.spec[0] ? 0 : swift_stamp_length(archive->path);
+    return !stamp || strncmp(path_name(archive->path), path_name(model->path), stamp + 1) == 0;
+}
+
+/* Keeps the last code, since a directory's stripes mostly share one. */
+struct code_cache {
+    const char *spec;
+    struct rmec_code *code;
+};
+
+static bool decodes(const struct party *party, const struct rmec_code *code,
+                    struct code_cache *cache)
+{
+    const char *spec = party->model->info.spec;
+    if (!code && spec[0] && !(cache->spec && strcmp(cache->spec, spec) == 0)) {
+        rmec_code_destroy(cache->code);
+        *cache = (struct code_cache){spec, NULL};
+        rmec_code_create(spec, &cache->code, NULL);
+    }
+    if (!code && spec[0])
+        code = cache->code;
+    unsigned shortfall;
+    return code && !rmec_shortfall(code, &party->indexes, &shortfall, NULL) && !shortfall;
+}
+
+static struct party gather(struct archive *const *voters, size_t count, const struct archive *model,
+                           bool *counted)
+{
+    struct party party = {.model = model};
+    struct rmec_set numbered = {{0}};
+    for (size_t i = 0; i < count; i++) {
+        if (!belongs_with(voters[i], model))
+            continue;
+        counted[i] = true;
+        rmec_set_add(&party.indexes, voters[i]->info.index);
+        if (is_numbered(voters[i]->path))
+            rmec_set_add(&numbered, voters[i]->info.index);
+    }
+    party.numbered = set_count(numbered);
+    return party;
+}
+
+/* Equal scores are a choice that is not ours to make. */
+static unsigned score(const struct party *party, bool by_name)
+{
+    unsigned size = set_count(party->indexes);
+    if (by_name && 2 * party->numbered > size && (party->numbered > 1 || party->decodes))
+        return 2 * RMEC_MAX_FRAGMENTS + party->numbered;
+    return party->decodes ? 2 * RMEC_MAX_FRAGMENTS : size;
+}
+
+static void refuse_choice(const struct party *parties, size_t count, const struct party *best,
+                          const struct catalog *catalog)
+{
+    say(best->score == 2 * RMEC_MAX_FRAGMENTS
+            ? "%s holds several stripes that each could be meant; name the files of one"
+            : "%s holds as many fragments of one stripe as of another; name the files of one, or "
+              "move the other away",
+        catalog->name);
+    size_t listed = 0;
+    for (const struct party *party = parties; party < parties + count; party++)
+        if (party->score == best->score && listed++ < MOST_LISTED)
+            say("  %u archives of %s, such as %s", set_count(party->indexes),
+                party->model->info.spec[0] ? party->model->info.spec : "another backend",
+                party->model->path);
+    if (listed > MOST_LISTED)
+        say("  and %zu more stripes", listed - MOST_LISTED);
+}
+
+static size_t form_parties(struct archive *const *voters, size_t count, struct party *parties,
+                           bool *counted)
+{
+    size_t formed = 0;
+    /* Those with a timestamp go first, since one without may belong with any of them. */
+    for (int round = 0; round < 2; round++)
+        for (size_t i = 0; i < count; i++)
+            if (!counted[i] && (round || swift_stamp_length(voters[i]->path)))
+                parties[formed++] = gather(voters, count, voters[i], counted);
+    return formed;
+}
+
+static const struct archive *choose_party(struct party *parties, size_t count,
+                                          const struct catalog *catalog,
+                                          const struct rmec_code *code)
+{
+    struct code_cache cache = {0};
+    const struct party *best = parties;
+    bool tie = false;
+    for (struct party *party = parties; party < parties + count; party++) {
+        party->decodes = decodes(party, code, &cache);
+        party->score = score(party, catalog->one_directory);
+        if (party != best && party->score >= best->score) {
+            tie = party->score == best->score;
+            best = party;
+        }
+    }
+    rmec_code_destroy(cache.code);
+    if (tie)
+        refuse_choice(parties, count, best, catalog);
+    return tie ? NULL : best->model;
+}
+
+const struct archive *elect(struct archive *const *voters, size_t count,
+                            const struct catalog *catalog, const struct rmec_code *code)
+{
+    size_t agreed = 1;
+    while (agreed < count && belongs_with(voters[agreed], voters[0]))
+        agreed++;
+    if (agreed == count)
+        return voters[0];
+
+    struct party *parties = calloc(count, sizeof *parties);
+    bool *counted = calloc(count, sizeof *counted);
+    const struct archive *winner = NULL;
+    if (parties && counted)
+        winner =
+            choose_party(parties, form_parties(voters, count, parties, counted), catalog, code);
+    else
+        say("out of memory");
+    free(parties);
+    free(counted);
+    return winner;
+}

@@ -1,0 +1,16 @@
+/* Which stripe is meant, where the headers at one offset are those of several. */
+#ifndef RMEC_COMMAND_ELECTION_H
+#define RMEC_COMMAND_ELECTION_H
+
+#include "catalog.h"
+
+/* Whether an archive's latest header is from the same stripe as the model's. */
+bool belongs_with(const struct archive *archive, const struct archive *model);
+
+/* In a single directory, the stripe that has most of the N.frag names wins. Otherwise it is the
+ * only one that is whole enough to decode or, if none is, the largest. Where that leaves a choice,
+ * it lists the stripes and returns NULL. `code` may be NULL, and `count` is not 0. */
+const struct archive *elect(struct archive *const *voters, size_t count,
+                            const struct catalog *catalog, const struct rmec_code *code);
+
+#endif

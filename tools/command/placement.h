@@ -1,0 +1,25 @@
+/* Where the archives that a repair writes go, and what makes way for them. */
+#ifndef RMEC_COMMAND_PLACEMENT_H
+#define RMEC_COMMAND_PLACEMENT_H
+
+#include "output.h"
+#include "roster.h"
+
+struct place {
+    struct path path;
+    const struct archive *predecessor; /* this stripe's bad archive at that path, or NULL */
+    bool set_aside;                    /* what is there must be kept */
+    bool crowded; /* it joins another archive, though each had a directory or a link of its own */
+};
+
+/* Fills in places[index] for each target. Each call that fails says why. */
+bool places_choose(const struct roster *roster, const struct rmec_set *targets,
+                   struct place *places);
+
+/* Starts the archive, with the permissions of its predecessor or else of its siblings. */
+struct output *place_open(const struct roster *roster, const struct place *place);
+
+/* Makes way, just before the archive gets its name. */
+bool place_clear(const struct place *place);
+
+#endif
