@@ -5,7 +5,7 @@ find_points_SOURCES = %D%/generate/points.c %D%/generate/solve.c %D%/generate/so
 find_points_LDADD = libcore.la
 
 schemes: find-schemes$(EXEEXT)
-	./find-schemes > stored.new && mv stored.new $(srcdir)/plugin/core/repair/stored.inc
+	./find-schemes > stored.new && mv stored.new $(srcdir)/plugin/core/schemes/stored.inc
 
 EXTRA_DIST += %D%/benchmark %D%/cluster %D%/generate/corpus.py %D%/install-packages
 

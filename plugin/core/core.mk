@@ -1,6 +1,6 @@
 include_HEADERS += include/rmec.h
 PC_FILES += %D%/rmec.pc.in
-EXTRA_DIST += %D%/rmec.pc.in %D%/rmec.map %D%/repair/stored.inc
+EXTRA_DIST += %D%/rmec.pc.in %D%/rmec.map %D%/schemes/stored.inc
 
 # What the kernel generator needs too.
 ALGEBRA_FILES = \
@@ -17,14 +17,14 @@ libcore_la_SOURCES = $(ALGEBRA_FILES) %D%/base/environment.c %D%/base/environmen
 	%D%/formats/checksum.c %D%/formats/checksum.h %D%/formats/fragment.c \
 	%D%/formats/fragment.h %D%/formats/header.c %D%/formats/header.h %D%/formats/query.c \
 	%D%/formats/query.h %D%/formats/tag.c %D%/formats/tag.h %D%/formats/trace.c \
-	%D%/formats/trace.h %D%/coding/decode.c %D%/coding/encode.c %D%/coding/encode.h \
-	%D%/coding/handle.c %D%/coding/handle.h %D%/coding/recover.c %D%/coding/recover.h \
-	%D%/coding/solver.c %D%/coding/solver.h %D%/coding/stripe.c %D%/coding/stripe.h \
-	%D%/repair/answers.c %D%/repair/answers.h %D%/repair/contest.c %D%/repair/contest.h \
-	%D%/repair/helper.c %D%/repair/linearized.c %D%/repair/methods.h %D%/repair/paper.c \
-	%D%/repair/plan.c %D%/repair/plan.h %D%/repair/planner.c %D%/repair/question.c \
-	%D%/repair/question.h %D%/repair/rebuild.c %D%/repair/search.c %D%/repair/stored.c \
-	%D%/repair/whole.c
+	%D%/formats/trace.h %D%/family/cache.c %D%/family/cache.h %D%/family/family.h \
+	%D%/family/loss.c %D%/family/loss.h %D%/family/plan.h %D%/family/stripe.c \
+	%D%/family/stripe.h %D%/schemes/contest.c %D%/schemes/contest.h %D%/schemes/linearized.c \
+	%D%/schemes/methods.h %D%/schemes/paper.c %D%/schemes/question.c %D%/schemes/question.h \
+	%D%/schemes/search.c %D%/schemes/stored.c %D%/schemes/whole.c %D%/coding/decode.c \
+	%D%/coding/encode.c %D%/coding/handle.c %D%/coding/handle.h %D%/repair/answers.c \
+	%D%/repair/answers.h %D%/repair/helper.c %D%/repair/plan.c %D%/repair/plan.h \
+	%D%/repair/rebuild.c
 libcore_la_LIBADD = $(DEFLATE_LIBS) -lz
 
 # current:revision:age. A release that adds a function raises current and age alike, so the soname

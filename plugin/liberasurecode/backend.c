@@ -13,8 +13,7 @@
 
 #include "base/report.h"
 #include "base/set.h"
-#include "coding/encode.h"
-#include "coding/recover.h"
+#include "coding/handle.h"
 
 _Static_assert(RM_TRACE_BACKEND_ID == BACKEND_RM_TRACE, "the public id is the stored one");
 _Static_assert(sizeof(fragment_header_t) == RMEC_HEADER_SIZE, "the header is liberasurecode's");
@@ -76,9 +75,9 @@ static enum rmec_status create_code(const struct ec_args *args, struct rmec_code
         rmec_code_create(args->priv_args2 ? args->priv_args2 : shape, code, report);
     if (status)
         return status;
-    const struct code *made = &(*code)->code;
-    if ((int)made->k != args->k || (int)made->m != args->m)
-        return FAIL(report, RMEC_INVALID, "%s is %u+%u, not %s", made->text, made->k, made->m,
+    const struct rmec_code *made = *code;
+    if ((int)made->k != args->k || (int)made->spec.m != args->m)
+        return FAIL(report, RMEC_INVALID, "%s is %u+%u, not %s", made->text, made->k, made->spec.m,
                     shape);
     return require_our_code(made, report) ? RMEC_INVALID : RMEC_OK;
 }
@@ -109,20 +108,21 @@ static void *backend_init(struct ec_backend_args *args, void *sohandle)
     return args && instance_open(&args->uargs, &instance) == 0 ? instance : NULL;
 }
 
-static void list_payloads(const struct code *code, char **data, char **parity, uint8_t **payloads)
+static void list_payloads(const struct rmec_code *code, char **data, char **parity,
+                          uint8_t **payloads)
 {
     for (unsigned i = 0; i < code->n; i++)
         payloads[i] = (uint8_t *)(i < code->k ? data[i] : parity[i - code->k]);
 }
 
-static bool valid_blocksize(const struct code *code, int blocksize)
+static bool valid_blocksize(const struct rmec_code *code, int blocksize)
 {
-    return blocksize >= 0 && (unsigned)blocksize % code->w == 0 &&
+    return blocksize >= 0 && (unsigned)blocksize % spec_padding(&code->spec) == 0 &&
            (size_t)blocksize <= payload_size_for(&code->spec, RMEC_MAX_SEGMENT);
 }
 
 /* Reads a list that ends with a negative number. */
-static bool read_indexes(const struct code *code, const int *list, struct rmec_set *set)
+static bool read_indexes(const struct rmec_code *code, const int *list, struct rmec_set *set)
 {
     *set = (struct rmec_set){{0}};
     for (; list && *list >= 0; list++)
@@ -134,14 +134,14 @@ static bool read_indexes(const struct code *code, const int *list, struct rmec_s
 static int backend_encode(void *desc, char **data, char **parity, int blocksize)
 {
     const struct instance *instance = desc;
-    const struct code *code = &instance->code->code;
+    const struct rmec_code *code = instance->code;
     if (!data || !parity || !valid_blocksize(code, blocksize))
         return -EINVALIDPARAMS;
     uint8_t *payloads[RMEC_MAX_FRAGMENTS];
     list_payloads(code, data, parity, payloads);
     struct identity identity = {0};
-    if (!encode_payloads(instance->code, payloads, (size_t)blocksize,
-                         instance->headers ? &identity.tag : NULL))
+    if (!code->family->encode(code, NULL, payloads, (size_t)blocksize,
+                              instance->headers ? &identity.tag : NULL))
         return -ENOMEM;
     for (unsigned i = 0; instance->headers && i < code->n; i++)
         fragment_label(payloads[i] - RMEC_HEADER_SIZE, &identity);
@@ -162,7 +162,7 @@ static enum rmec_status gather(const struct instance *instance, uint8_t *const *
                                struct rmec_set missing, size_t blocksize, struct stripe *stripe,
                                struct rmec_report *report)
 {
-    const struct code *code = &instance->code->code;
+    const struct rmec_code *code = instance->code;
     *stripe = (struct stripe){.header.identity.payload_size = (uint32_t)blocksize,
                               .present = set_minus(set_below(code->n), missing)};
     SET_FOR_EACH (index, &stripe->present)
@@ -185,7 +185,7 @@ static enum rmec_status gather(const struct instance *instance, uint8_t *const *
 static int solve(const struct instance *instance, char **data, char **parity,
                  const int *missing_idxs, struct rmec_set wanted, int blocksize)
 {
-    const struct code *code = &instance->code->code;
+    const struct rmec_code *code = instance->code;
     struct rmec_set missing;
     if (!data || !parity || !read_indexes(code, missing_idxs, &missing))
         return -EINVALIDPARAMS;
@@ -203,7 +203,8 @@ static int solve(const struct instance *instance, char **data, char **parity,
     enum rmec_status status =
         gather(instance, targets.start, missing, (size_t)blocksize, &stripe, &report);
     if (!status)
-        status = recover(instance->code, &stripe, &targets, SPARES_CHECKED, &report);
+        status = code->family->recover(code, &stripe, &targets,
+                                       (struct scrutiny){.spares = SPARES_CHECKED}, &report);
     if (!status && !set_is_empty(set_common(report.bad, wanted)))
         status = RMEC_INCONSISTENT;
     if (status)
@@ -217,15 +218,14 @@ static int solve(const struct instance *instance, char **data, char **parity,
 static int backend_decode(void *desc, char **data, char **parity, int *missing_idxs, int blocksize)
 {
     const struct instance *instance = desc;
-    return solve(instance, data, parity, missing_idxs, set_below(instance->code->code.k),
-                 blocksize);
+    return solve(instance, data, parity, missing_idxs, set_below(instance->code->k), blocksize);
 }
 
 static int backend_reconstruct(void *desc, char **data, char **parity, int *missing_idxs,
                                int destination_idx, int blocksize)
 {
     const struct instance *instance = desc;
-    if ((unsigned)destination_idx >= instance->code->code.n)
+    if ((unsigned)destination_idx >= instance->code->n)
         return -EINVALIDPARAMS;
     return solve(instance, data, parity, missing_idxs, set_of((unsigned)destination_idx),
                  blocksize);
@@ -238,8 +238,8 @@ static int backend_fragments_needed(void *desc, int *missing_idxs, int *fragment
     struct rmec_set lost;
     struct rmec_set excluded;
     struct rmec_set needed;
-    if (!read_indexes(&instance->code->code, missing_idxs, &lost) ||
-        !read_indexes(&instance->code->code, fragments_to_exclude, &excluded) || !fragments_needed)
+    if (!read_indexes(instance->code, missing_idxs, &lost) ||
+        !read_indexes(instance->code, fragments_to_exclude, &excluded) || !fragments_needed)
         return -EINVALIDPARAMS;
     struct rmec_report report;
     enum rmec_status status =
@@ -276,7 +276,7 @@ static size_t backend_nothing(void *desc, int size)
 static int backend_check_reconstruct(void *desc, int *missing_idxs, int destination_idx)
 {
     (void)destination_idx;
-    const struct code *code = &((const struct instance *)desc)->code->code;
+    const struct rmec_code *code = ((const struct instance *)desc)->code;
     struct rmec_set missing;
     if (!read_indexes(code, missing_idxs, &missing))
         return -EINVALIDPARAMS;
@@ -333,7 +333,7 @@ RMEC_API int rm_trace_instance_create(struct ec_args *args)
     }
     host->common.ops->exit(host->desc.backend_desc);
     host->common = backend_rm_trace;
-    host->common.ec_backend_version = spec_id(&instance->code->code.spec);
+    host->common.ec_backend_version = spec_id(&instance->code->spec);
     host->args.uargs = ours;
     host->desc.backend_desc = instance;
     return desc;

@@ -201,12 +201,11 @@ TEST(the_proof_refuses_a_plan_that_lacks_one_bit)
     struct rmec_plan *good = make_plan(code, (struct rmec_loss){.lost = SET(3)});
     SET_FOR_EACH (stingy, &good->helpers) {
         struct rmec_report report;
-        struct rmec_plan *plan = plan_new(good->code, good->lost, "");
+        struct rmec_plan *plan = plan_new(good->code, good->lost);
         SET_FOR_EACH (index, &good->helpers)
-            *plan_add_helper(plan, index) = good->query[index];
+            plan_add_helper(plan, index, good->query[index]);
         plan->query[stingy].bits--;
-        assert_int_equal(plan_prove(plan, &report), RMEC_UNRECOVERABLE);
-        rmec_plan_destroy(plan);
+        assert_int_equal(plan_deliver(plan, RMEC_OK, &plan, &report), RMEC_UNRECOVERABLE);
     }
     rmec_plan_destroy(good);
     rmec_code_destroy(code);

@@ -69,7 +69,7 @@ def test_the_examples_build_as_their_comments_say_and_work(tmp_path, name, words
 
 @pytest.mark.parametrize("spec", ["4+2", "isa_l_rs_vand:4+2"])
 def test_the_tool_regenerates_the_stored_schemes(spec):
-    table = (SOURCE / "plugin/core/repair/stored.inc").read_text().splitlines()
+    table = (SOURCE / "plugin/core/schemes/stored.inc").read_text().splitlines()
     stored = [line for line in table if line.startswith(f'{{"{spec}",')]
     assert (
         len(stored) == 6
@@ -105,7 +105,7 @@ def test_the_benchmark_takes_a_users_shape_and_writes_json_and_charts(tmp_path):
     )
 
 
-LAYERS = ("base", "algebra", "kernels", "codes", "formats", "coding", "repair")
+LAYERS = "base algebra kernels codes formats family schemes scalar layered coding repair".split()
 
 
 def test_the_cores_includes_point_one_way():

@@ -1,4 +1,4 @@
-/* Writes plugin/core/repair/stored.inc. It is seeded, so it writes the same table every time.
+/* Writes plugin/core/schemes/stored.inc. It is seeded, so it writes the same table every time.
  *
  *     find-schemes          the whole table (make schemes)
  *     find-schemes SPEC     that code's rows */

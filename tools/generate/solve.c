@@ -17,8 +17,7 @@ unsigned attempt_run(struct attempt *attempt, const struct code *code, const str
                      uint64_t seed, unsigned effort)
 {
     struct contest *contest = &attempt->contest;
-    struct rmec_report report;
-    require(question_init(&attempt->question, code, loss, &report) == RMEC_OK, report.message);
+    question_init(&attempt->question, code, loss);
     require(contest_init(contest, &attempt->question), "out of memory");
     contest->rng.state = seed;
     propose_whole(contest);

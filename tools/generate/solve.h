@@ -2,7 +2,7 @@
 #ifndef RMEC_GENERATE_SOLVE_H
 #define RMEC_GENERATE_SOLVE_H
 
-#include "repair/methods.h"
+#include "schemes/methods.h"
 
 struct attempt {
     struct question question;

@@ -2,8 +2,6 @@
 
 #include <stdlib.h>
 
-#include "base/report.h"
-#include "base/set.h"
 #include "codes/families.h"
 
 bool code_init(struct code *code, const struct spec *spec)
@@ -18,7 +16,7 @@ bool code_init(struct code *code, const struct spec *spec)
         return false;
     for (unsigned row = 0; row < code->m; row++)
         code_check_row(code, row)[code->k + row] = 1;
-    return code_is_ours(code) ? reed_muller_build(code) : foreign_build(code);
+    return spec_is_ours(spec) ? reed_muller_build(code) : foreign_build(code);
 }
 
 void code_free(struct code *code)
@@ -26,14 +24,4 @@ void code_free(struct code *code)
     gf_free(&code->field);
     free(code->parity_check);
     code->parity_check = NULL;
-}
-
-enum rmec_status code_check_indexes(const struct code *code, struct rmec_set set,
-                                    struct rmec_report *report)
-{
-    unsigned beyond = set_next(&set, code->n);
-    if (beyond < RMEC_MAX_FRAGMENTS)
-        return FAIL(report, RMEC_INVALID, "%s has fragments 0 to %u, and no %u", code->text,
-                    code->n - 1, beyond);
-    return RMEC_OK;
 }

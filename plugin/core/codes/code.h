@@ -1,4 +1,5 @@
-/* A systematic linear code: fragments 0 .. k - 1 hold the data. */
+/* A systematic linear code with one field element for each fragment: fragments 0 .. k - 1 hold the
+ * data. */
 #ifndef RMEC_CODES_CODE_H
 #define RMEC_CODES_CODE_H
 
@@ -37,11 +38,6 @@ static inline gf_elem *code_check_row(const struct code *code, unsigned row)
     return code->parity_check + (size_t)row * code->n;
 }
 
-static inline bool code_is_ours(const struct code *code)
-{
-    return code->spec.backend == BACKEND_RM_TRACE;
-}
-
 static inline bool code_is_mds(const struct code *code)
 {
     return code->distance == code->m + 1;
@@ -51,9 +47,5 @@ static inline gf_elem code_coordinate(const struct code *code, unsigned index, u
 {
     return (gf_elem)(code->point[index] >> (variable * code->w) & (code->field.size - 1));
 }
-
-/* Fails if the set has an index that the code has not. */
-enum rmec_status code_check_indexes(const struct code *code, struct rmec_set set,
-                                    struct rmec_report *report);
 
 #endif

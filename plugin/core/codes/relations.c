@@ -85,14 +85,17 @@ bool independent_subset(const struct code *code, struct rmec_set present, struct
     return true;
 }
 
-enum rmec_status fail_unrecoverable(const struct code *code, struct rmec_set lost,
-                                    struct rmec_set present, struct rmec_report *report)
+enum rmec_status fail_unrecoverable(const struct spec *spec, unsigned distance,
+                                    struct rmec_set lost, struct rmec_set present,
+                                    struct rmec_report *report)
 {
-    struct set_text missing = set_text(set_minus(set_below(code->n), present));
-    if (code_is_mds(code))
+    char text[SPEC_TEXT_SIZE];
+    spec_format(spec, text);
+    struct set_text missing = set_text(set_minus(set_below(spec->k + spec->m), present));
+    if (distance == spec->m + 1)
         return FAIL(report, RMEC_UNRECOVERABLE, "%s needs %u fragments, found %u (missing %s)",
-                    code->text, code->k, set_count(present), missing.text);
+                    text, spec->k, set_count(present), missing.text);
     return FAIL(report, RMEC_UNRECOVERABLE,
                 "%s cannot recover %s: the %u fragments left do not determine it (missing %s)",
-                code->text, set_text(lost).text, set_count(present), missing.text);
+                text, set_text(lost).text, set_count(present), missing.text);
 }

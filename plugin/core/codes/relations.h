@@ -46,7 +46,8 @@ struct rmec_set relations_support(const struct relations *relations, struct rmec
 bool independent_subset(const struct code *code, struct rmec_set present, struct rmec_set *subset);
 
 /* Says why `present` cannot give `lost`. */
-enum rmec_status fail_unrecoverable(const struct code *code, struct rmec_set lost,
-                                    struct rmec_set present, struct rmec_report *report);
+enum rmec_status fail_unrecoverable(const struct spec *spec, unsigned distance,
+                                    struct rmec_set lost, struct rmec_set present,
+                                    struct rmec_report *report);
 
 #endif

@@ -2,8 +2,8 @@
 
 #include <stdio.h>
 
-#include "base/base.h"
 #include "base/report.h"
+#include "base/set.h"
 #include "codes/shapes.h"
 
 #define MAX_SPEC_LENGTH 256
@@ -202,6 +202,29 @@ void spec_format(const struct spec *spec, char text[SPEC_TEXT_SIZE])
         snprintf(text, SPEC_TEXT_SIZE, "%u+%u", spec->k, spec->m);
     else
         snprintf(text, SPEC_TEXT_SIZE, "%u+%u/gf%u", spec->k, spec->m, 1U << spec->w);
+}
+
+unsigned spec_symbol_bits(const struct spec *spec)
+{
+    return spec->w;
+}
+
+/* Ours has room for 8 codewords at a time, which is a byte of each plane. */
+size_t spec_padding(const struct spec *spec)
+{
+    return spec_is_ours(spec) ? spec_symbol_bits(spec) : spec_symbol_bits(spec) / 8;
+}
+
+enum rmec_status spec_check_indexes(const struct spec *spec, struct rmec_set set,
+                                    struct rmec_report *report)
+{
+    unsigned beyond = set_next(&set, spec->k + spec->m);
+    if (beyond == RMEC_MAX_FRAGMENTS)
+        return RMEC_OK;
+    char text[SPEC_TEXT_SIZE];
+    spec_format(spec, text);
+    return FAIL(report, RMEC_INVALID, "%s has fragments 0 to %u, and no %u", text,
+                spec->k + spec->m - 1, beyond);
 }
 
 #define ID_CHOSEN_POINTS 0x80U

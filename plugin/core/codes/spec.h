@@ -18,11 +18,16 @@ enum backend {
 #define SPEC_TEXT_SIZE 48
 #define MAX_VARS 4
 
+enum family_id {
+    FAMILY_SCALAR
+};
+
 struct spec {
+    enum family_id family;
     enum backend backend;
     unsigned k;
     unsigned m;
-    unsigned w;
+    unsigned w; /* the field has 2^w elements */
     unsigned vars;
     unsigned degree;
     const uint8_t *points; /* of one variable; NULL for 0 .. n - 1 */
@@ -31,6 +36,22 @@ struct spec {
 
 enum rmec_status spec_parse(const char *text, struct spec *spec, struct rmec_report *report);
 void spec_format(const struct spec *spec, char text[SPEC_TEXT_SIZE]);
+
+/* Whether rmec writes such fragments, with a position and a tag, or only repairs them. */
+static inline bool spec_is_ours(const struct spec *spec)
+{
+    return spec->backend == BACKEND_RM_TRACE;
+}
+
+/* What one fragment holds of one codeword. */
+unsigned spec_symbol_bits(const struct spec *spec);
+
+/* A payload is a multiple of this many bytes. */
+size_t spec_padding(const struct spec *spec);
+
+/* Fails if the set has an index that the code has not. */
+enum rmec_status spec_check_indexes(const struct spec *spec, struct rmec_set set,
+                                    struct rmec_report *report);
 
 /* The header's backend_version for one of our codes: the format and the code, in full. Two
  * spellings of one code get the same id. */

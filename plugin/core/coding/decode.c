@@ -1,7 +1,7 @@
 /* The public calls that take whole fragments. */
 #include "base/report.h"
 #include "base/set.h"
-#include "coding/recover.h"
+#include "coding/handle.h"
 
 static enum rmec_status begin(struct stripe *stripe, const struct rmec_code *code,
                               const struct rmec_buffer *fragments, size_t count, unsigned flags,
@@ -9,11 +9,10 @@ static enum rmec_status begin(struct stripe *stripe, const struct rmec_code *cod
 {
     if (flags & ~(unsigned)(RMEC_STRICT_HEADERS | RMEC_QUICK))
         return FAIL(report, RMEC_INVALID, "unknown flags %#x", flags);
-    enum rmec_status status = require_our_code(&code->code, report);
+    enum rmec_status status = require_our_code(code, report);
     if (status)
         return status;
-    return stripe_gather(stripe, &code->code, fragments, count, flags & RMEC_STRICT_HEADERS,
-                         report);
+    return stripe_gather(stripe, code, fragments, count, flags & RMEC_STRICT_HEADERS, report);
 }
 
 static enum rmec_status fill(const struct rmec_code *code, struct stripe *stripe,
@@ -22,10 +21,8 @@ static enum rmec_status fill(const struct rmec_code *code, struct stripe *stripe
 {
     bool quick = flags & RMEC_QUICK;
     bool only_copies = set_within(targets->indexes, stripe->present);
-    enum rmec_status status =
-        recover(code, stripe, targets, quick && only_copies ? 0 : ALL_CHECKS, report);
-    return status || quick || report->verified ? status
-                                               : confirm_by_tag(code, stripe, targets, report);
+    struct scrutiny scrutiny = {.spares = quick && only_copies ? 0 : ALL_SPARES, .tag = !quick};
+    return code->family->recover(code, stripe, targets, scrutiny, report);
 }
 
 enum rmec_status rmec_decode(const struct rmec_code *code, const struct rmec_buffer fragments[],
@@ -43,12 +40,11 @@ enum rmec_status rmec_decode(const struct rmec_code *code, const struct rmec_buf
 
     /* With too few fragments there is no result, and nobody should allocate for one. */
     struct targets targets;
-    targets.indexes = set_below(code->code.k);
-    size_t data_size =
-        set_count(stripe.present) < code->code.k ? 0 : stripe.header.identity.data_size;
+    targets.indexes = set_below(code->k);
+    size_t data_size = set_count(stripe.present) < code->k ? 0 : stripe.header.identity.data_size;
     if (report_size(report, data_size, capacity, size))
         return RMEC_NO_ROOM;
-    for (size_t i = 0, at = 0; i < code->code.k; at += targets.room[i++]) {
+    for (size_t i = 0, at = 0; i < code->k; at += targets.room[i++]) {
         targets.room[i] = min_size(data_size - at, stripe.header.identity.payload_size);
         targets.start[i] = targets.room[i] ? (uint8_t *)data + at : NULL;
     }
@@ -66,11 +62,10 @@ enum rmec_status rmec_reconstruct(const struct rmec_code *code,
     if (!code || (!fragments && count) || !wanted || (!outputs && capacity) || !size)
         return FAIL_NULL(report);
     struct stripe stripe;
-    enum rmec_status status = code_check_indexes(&code->code, *wanted, report);
+    enum rmec_status status = spec_check_indexes(&code->spec, *wanted, report);
     if (status || (status = begin(&stripe, code, fragments, count, flags, report)))
         return status;
-    size_t payload_size = stripe.header.identity.payload_size;
-    if (report_size(report, RMEC_HEADER_SIZE + payload_size, capacity, size))
+    if (report_size(report, identity_fragment_size(&stripe.header.identity), capacity, size))
         return RMEC_NO_ROOM;
 
     struct targets targets;
@@ -80,7 +75,7 @@ enum rmec_status rmec_reconstruct(const struct rmec_code *code,
         if (!outputs || !outputs[next])
             return FAIL_NULL(report);
         targets.start[index] = (uint8_t *)outputs[next++] + RMEC_HEADER_SIZE;
-        targets.room[index] = payload_size;
+        targets.room[index] = *size - RMEC_HEADER_SIZE;
     }
     status = fill(code, &stripe, &targets, flags, report);
     if (status)
@@ -100,12 +95,10 @@ enum rmec_status rmec_verify(const struct rmec_code *code, const struct rmec_buf
     if (!code || (!fragments && count))
         return FAIL_NULL(report);
     struct stripe stripe;
-    enum rmec_status status = stripe_gather(&stripe, &code->code, fragments, count, false, report);
+    enum rmec_status status = stripe_gather(&stripe, code, fragments, count, false, report);
     if (status)
         return status;
-    status = stripe_cross_check(&stripe, &code->code, report);
-    if (!status)
-        status = confirm_by_tag(code, &stripe, NULL, report);
+    status = code->family->verify(code, &stripe, report);
     return status ? status : stripe.rejection;
 }
 
@@ -121,7 +114,7 @@ enum rmec_status rmec_fragment_check(const struct rmec_code *code, const void *f
     /* Sizes that look wrong are no verdict on what another code wrote. */
     bool readable =
         !status || (status == RMEC_BAD_FRAGMENT && header.identity.backend == BACKEND_RM_TRACE);
-    if (code && readable && header_check_code(&header, &code->code.spec, report))
+    if (code && readable && header_check_code(&header, &code->spec, report))
         return RMEC_WRONG_CODE;
     return status ? status : fragment_check_payload(fragment, report);
 }

@@ -74,9 +74,9 @@ enum rmec_status fragment_parse(const uint8_t *fragment, size_t size, struct hea
                                 struct rmec_report *report)
 {
     enum rmec_status status = fragment_parse_header(fragment, size, header, report);
-    if (!status && size - RMEC_HEADER_SIZE != header->identity.payload_size)
+    if (!status && size != identity_fragment_size(&header->identity))
         return FAIL(report, RMEC_BAD_FRAGMENT, "it has %zu bytes, and its header says %zu", size,
-                    (size_t)header->identity.payload_size + RMEC_HEADER_SIZE);
+                    identity_fragment_size(&header->identity));
     return status;
 }
 
@@ -146,7 +146,7 @@ enum rmec_status rmec_fragment_inspect(const void *fragment, size_t size, struct
     struct header header;
     enum rmec_status status = fragment_parse_header(fragment, size, &header, report);
     if (!status)
-        header_describe(&header, RMEC_HEADER_SIZE + (size_t)header.identity.payload_size, info);
+        header_describe(&header, identity_fragment_size(&header.identity), info);
     return status;
 }
 

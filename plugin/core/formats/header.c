@@ -5,8 +5,16 @@
 
 size_t payload_size_for(const struct spec *spec, size_t data_size)
 {
-    size_t unit = spec->backend == BACKEND_RM_TRACE ? spec->w : spec->w / 8;
+    size_t unit = spec_padding(spec);
     return divide_up(data_size, spec->k * unit) * unit;
+}
+
+struct identity identity_for(const struct spec *spec, size_t data_size)
+{
+    return (struct identity){.backend = BACKEND_RM_TRACE,
+                             .backend_version = spec_id(spec),
+                             .payload_size = (uint32_t)payload_size_for(spec, data_size),
+                             .data_size = (uint32_t)data_size};
 }
 
 static bool fits(const struct header *header, const struct spec *spec)

@@ -40,6 +40,15 @@ struct header {
 /* The payload size that liberasurecode gives each fragment. */
 size_t payload_size_for(const struct spec *spec, size_t data_size);
 
+/* For one of our codes and at most RMEC_MAX_SEGMENT bytes. The position and the tag are 0. */
+struct identity identity_for(const struct spec *spec, size_t data_size);
+
+/* The length of a fragment, header included. */
+static inline size_t identity_fragment_size(const struct identity *identity)
+{
+    return RMEC_HEADER_SIZE + (size_t)identity->payload_size;
+}
+
 /* Checks what can be checked without a code: the limits, and that our own id fits the sizes. */
 enum rmec_status header_check(const struct header *header, struct rmec_report *report);
 

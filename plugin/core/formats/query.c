@@ -11,6 +11,12 @@ enum {
     AT_MASKS
 };
 
+struct query query_witness(const struct spec *spec)
+{
+    return (struct query){
+        .family = spec->family, .backend = spec->backend, .w = spec_symbol_bits(spec)};
+}
+
 size_t query_size(const struct query *query)
 {
     return AT_MASKS + query->bits * divide_up(query->w, 8);
@@ -25,7 +31,8 @@ enum rmec_status query_parse_prefix(const uint8_t *bytes, size_t size, struct qu
         return FAIL(report, RMEC_UNSUPPORTED,
                     "the query has format %u, and this rmec reads format %u: upgrade rmec",
                     bytes[AT_FORMAT], QUERY_FORMAT);
-    *query = (struct query){bytes[AT_BACKEND], bytes[AT_PLANES], bytes[AT_BITS], {0}};
+    *query =
+        (struct query){.backend = bytes[AT_BACKEND], .w = bytes[AT_PLANES], .bits = bytes[AT_BITS]};
     bool known = query->backend == BACKEND_RM_TRACE
                      ? query->w >= 2 && query->w <= 8
                      : query->w && query->w == backend_planes(query->backend);

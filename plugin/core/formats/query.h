@@ -8,11 +8,15 @@
 #define QUERY_FORMAT 1
 
 struct query {
+    enum family_id family;
     enum backend backend;
     unsigned w;
     unsigned bits;
     uint16_t mask[MAX_PLANES]; /* the planes whose XOR is each plane of the trace */
 };
+
+/* The query for no planes: signatures alone. */
+struct query query_witness(const struct spec *spec);
 
 enum rmec_status query_parse(const uint8_t *bytes, size_t size, struct query *query,
                              struct rmec_report *report);

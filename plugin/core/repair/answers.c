@@ -4,11 +4,10 @@
 
 #include "base/report.h"
 #include "base/set.h"
-#include "coding/handle.h"
-#include "formats/trace.h"
+#include "repair/plan.h"
 
 static enum rmec_status blame_trace(struct rmec_report *report, enum rmec_status status,
-                                    const struct code *code, unsigned index)
+                                    const struct rmec_code *code, unsigned index)
 {
     if (index >= code->n)
         return FAIL(report, status, "a trace is unreadable: %s", report->message);
@@ -17,7 +16,7 @@ static enum rmec_status blame_trace(struct rmec_report *report, enum rmec_status
 }
 
 /* Parses a header, and checks that it is the first from its helper. */
-static enum rmec_status parse(const struct code *code, struct rmec_buffer bytes,
+static enum rmec_status parse(const struct rmec_code *code, struct rmec_buffer bytes,
                               struct rmec_set seen, struct trace *trace, struct rmec_report *report)
 {
     trace->header.index = RMEC_MAX_FRAGMENTS;
@@ -60,9 +59,11 @@ static enum rmec_status collect(struct answers *answers, const struct rmec_plan 
         unsigned index = trace.header.index;
         headers[set_count(answered)] = trace.header;
         rmec_set_add(&answered, index);
-        answers->planes[index] = (const uint8_t *)traces[i].data + trace_header_size(&trace.query);
+        answers->body[index] = (const uint8_t *)traces[i].data + trace_header_size(&trace.query);
         answers->signatures[index] = trace.signatures;
     }
+
+    answers->present = answered;
 
     /* A trace too damaged to name its helper leaves that helper without an answer. */
     struct rmec_set silent = set_minus(plan->helpers, answered);
@@ -83,14 +84,7 @@ static enum rmec_status check_agreement(struct answers *answers, const struct rm
     for (unsigned i = 0; i < count; i++)
         if (!same_stripe(&headers[i], &answers->header))
             rmec_set_add(&bad, headers[i].index);
-    if (!set_is_empty(bad))
-        return fail_inconsistent(&plan->code->spec, bad, report);
-
-    if (consistency_holds(&plan->relations, plan->relations.spares, answers->signatures))
-        return RMEC_OK;
-    if (!consistency_blame(&plan->relations, answers->signatures, &bad))
-        return FAIL_MEMORY(report);
-    return fail_inconsistent(&plan->code->spec, bad, report);
+    return set_is_empty(bad) ? RMEC_OK : fail_inconsistent(&plan->code->spec, bad, report);
 }
 
 enum rmec_status answers_gather(struct answers *answers, const struct rmec_plan *plan,
@@ -124,7 +118,7 @@ static enum rmec_status adopt_queries(struct rmec_plan *plan, const struct rmec_
             status = FAIL(report, RMEC_BAD_TRACE, "that fragment is listed as lost");
         if (status)
             return blame_trace(report, status, plan->code, trace.header.index);
-        *plan_add_helper(plan, trace.header.index) = trace.query;
+        plan_add_helper(plan, trace.header.index, trace.query);
     }
     return RMEC_OK;
 }
@@ -138,13 +132,13 @@ enum rmec_status rmec_plan_from_traces(const struct rmec_code *code, const struc
     if (!code || !lost || (!traces && count) || !plan)
         return FAIL_NULL(report);
     *plan = NULL;
-    if (code_check_indexes(&code->code, *lost, report))
+    if (spec_check_indexes(&code->spec, *lost, report))
         return RMEC_INVALID;
     if (set_is_empty(*lost))
         return FAIL(report, RMEC_INVALID, "name at least one lost fragment");
-    struct rmec_plan *made = plan_new(&code->code, *lost, "taken from the traces");
+    struct rmec_plan *made = plan_new(code, *lost);
     if (!made)
         return FAIL_MEMORY(report);
-    enum rmec_status status = adopt_queries(made, traces, count, report);
-    return plan_deliver(made, status ? status : plan_prove(made, report), plan);
+    made->method = "taken from the traces";
+    return plan_deliver(made, adopt_queries(made, traces, count, report), plan, report);
 }

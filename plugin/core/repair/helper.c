@@ -1,49 +1,8 @@
-/* The helper's side: one pass over a fragment that signs it and takes its trace. */
+/* The public calls of the helper's side. */
 #include "base/report.h"
+#include "coding/handle.h"
 #include "formats/fragment.h"
-#include "formats/trace.h"
-#include "kernels/program.h"
-#include "kernels/signature.h"
-
-static bool link_query(struct program *program, const struct query *query)
-{
-    struct bitmatrix matrix;
-    if (!bitmatrix_init(&matrix, query->bits, query->w))
-        return false;
-    for (unsigned row = 0; row < query->bits; row++)
-        bitmatrix_add_mask(&matrix, row, 0, query->mask[row]);
-    program_add_input(program, query->w);
-    program_add_output(program, query->bits);
-    bool ok = program_link(program, NOT_COMPILED, &matrix);
-    bitmatrix_free(&matrix);
-    return ok;
-}
-
-/* Writes the trace's planes, and fills in its signatures. Returns false if memory runs out. */
-static bool take_trace(struct trace *trace, const uint8_t *payload, uint8_t *planes)
-{
-    const struct query *query = &trace->query;
-    struct layout layout = header_layout(&trace->header);
-    struct program program = {0};
-    struct runner runner = {0};
-    uint8_t *buffer = tiles_allocate(layout.symbols ? query->w * PIECE : 0);
-    bool ok = buffer && link_query(&program, query) && runner_open(&runner, &program);
-
-    struct sign_ring rings[MAX_PLANES];
-    struct signer signer;
-    signer_start(&signer, rings, query->w);
-    for (size_t offset = 0; ok && offset < layout_plane_size(&layout); offset += PIECE) {
-        const uint8_t *input = layout_read(&layout, payload, offset, buffer);
-        uint8_t *output = planes + offset * query->bits;
-        runner_run(&runner, &input, &output, layout_piece(&layout, offset));
-        signer_add(&signer, input, layout_piece(&layout, offset));
-    }
-    signer_finish(&signer, trace->signatures.plane);
-    runner_close(&runner);
-    program_free(&program);
-    tiles_free(buffer);
-    return ok;
-}
+#include "kernels/kernel.h"
 
 enum rmec_status rmec_trace_size(const void *query, size_t query_size, size_t fragment_size,
                                  size_t *size, struct rmec_report *report)
@@ -87,9 +46,11 @@ enum rmec_status rmec_trace(const void *query, size_t query_size, const void *fr
     if (fragment_check_payload(fragment, report))
         return blame_fragment(report, RMEC_BAD_CHECKSUM, made.header.index);
 
-    if (!take_trace(&made, (const uint8_t *)fragment + RMEC_HEADER_SIZE,
-                    (uint8_t *)trace + trace_header_size(&made.query)))
-        return FAIL_MEMORY(report);
+    status = family_of(made.query.family)
+                 ->trace(&made, (const uint8_t *)fragment + RMEC_HEADER_SIZE,
+                         (uint8_t *)trace + trace_header_size(&made.query), report);
+    if (status)
+        return status;
     trace_write_header(&made, trace);
     return RMEC_OK;
 }

@@ -2,191 +2,59 @@
 
 #include <stdlib.h>
 
-#include "algebra/planes.h"
-#include "algebra/span.h"
 #include "base/report.h"
-#include "base/set.h"
+#include "family/loss.h"
 
-struct rmec_plan *plan_new(const struct code *code, struct rmec_set lost, const char *method)
+struct rmec_plan *plan_new(const struct rmec_code *code, struct rmec_set lost)
 {
     struct rmec_plan *plan = calloc(1, sizeof *plan);
     if (!plan)
         return NULL;
     plan->code = code;
     plan->lost = lost;
-    plan->method = method;
     plan->query = calloc(code->n, sizeof *plan->query);
     plan->query_bytes = calloc(code->n, sizeof *plan->query_bytes);
-    if (relations_init(&plan->relations, code) && plan->query && plan->query_bytes)
+    if (plan->query && plan->query_bytes)
         return plan;
     rmec_plan_destroy(plan);
     return NULL;
 }
 
-struct query *plan_add_helper(struct rmec_plan *plan, unsigned index)
-{
-    rmec_set_add(&plan->helpers, index);
-    plan->query[index] = (struct query){.backend = plan->code->spec.backend, .w = plan->code->w};
-    return &plan->query[index];
-}
-
-/* Writes the XOR of some planes of a fragment in terms of the planes of the data. */
-static void express(const struct code *code, unsigned index, unsigned mask,
-                    struct bitmatrix *matrix, unsigned row)
-{
-    if (index < code->k) {
-        bitmatrix_add_mask(matrix, row, index * code->w, mask);
-        return;
-    }
-    const gf_elem *parity = code_check_row(code, index - code->k);
-    for (unsigned data = 0; data < code->k; data++)
-        bitmatrix_add_mask(matrix, row, data * code->w,
-                           planes_pull_back(&code->field, mask, parity[data]));
-}
-
-static unsigned total_bits(const struct rmec_plan *plan)
-{
-    unsigned bits = 0;
-    SET_FOR_EACH (index, &plan->helpers)
-        bits += plan->query[index].bits;
-    return bits;
-}
-
-static enum solve_result solve(const struct rmec_plan *plan, struct bitmatrix *rebuild)
-{
-    const struct code *code = plan->code;
-    struct bitmatrix sent = {0};
-    struct bitmatrix lost = {0};
-    enum solve_result result = SOLVE_NO_MEMORY;
-    if (bitmatrix_init(&sent, total_bits(plan), code->k * code->w) &&
-        bitmatrix_init(&lost, set_count(plan->lost) * code->w, sent.columns)) {
-        unsigned row = 0;
-        SET_FOR_EACH (index, &plan->helpers)
-            for (unsigned bit = 0; bit < plan->query[index].bits; bit++)
-                express(code, index, plan->query[index].mask[bit], &sent, row++);
-        row = 0;
-        SET_FOR_EACH (index, &plan->lost)
-            for (unsigned plane = 0; plane < code->w; plane++)
-                express(code, index, 1U << plane, &lost, row++);
-        result = bitmatrix_solve(&sent, &lost, rebuild);
-    }
-    bitmatrix_free(&sent);
-    bitmatrix_free(&lost);
-    return result;
-}
-
-/* c_a t_a + c_b t_b = (c_a + c_b) t_a + c_b (t_a + t_b), for the trace planes t and their columns c
- * of the rebuild. */
-static void lighten_query(struct query *query, const struct bitmatrix *rebuild, unsigned first)
-{
-    uint64_t column[MAX_PLANES] = {0};
-    for (unsigned bit = 0; bit < query->bits; bit++)
-        for (unsigned row = 0; row < rebuild->rows; row++)
-            column[bit] |= (uint64_t)bitmatrix_get(rebuild, row, first + bit) << row;
-    for (bool gained = true; gained;) {
-        gained = false;
-        for (unsigned a = 0; a < query->bits; a++) {
-            for (unsigned b = 0; b < query->bits; b++) {
-                if (a == b || count_bits(column[a] ^ column[b]) >= count_bits(column[a]))
-                    continue;
-                column[a] ^= column[b];
-                query->mask[b] ^= query->mask[a];
-                gained = true;
-            }
-        }
-    }
-}
-
-bool plan_lighten(struct rmec_plan *plan)
-{
-    if (set_count(plan->lost) * plan->code->w > 64)
-        return true;
-    struct bitmatrix rebuild = {0};
-    enum solve_result result = solve(plan, &rebuild);
-    unsigned first = 0;
-    SET_FOR_EACH (index, &plan->helpers) {
-        /* A helper that sends every plane keeps the identity, which is a plain copy. */
-        if (result == SOLVED && plan->query[index].bits < plan->code->w)
-            lighten_query(&plan->query[index], &rebuild, first);
-        first += plan->query[index].bits;
-    }
-    bitmatrix_free(&rebuild);
-    return result != SOLVE_NO_MEMORY;
-}
-
-static bool only_sums(const struct relations *relations, struct rmec_set indexes)
-{
-    SET_FOR_EACH (index, &indexes)
-        for (unsigned i = 0; i < relations->code->n; i++)
-            if (relation(relations, index)[i] > 1)
-                return false;
-    return true;
-}
-
-/* A plain sum holds in every field, so it cannot show that Jerasure used the one that we assume. */
-static bool field_is_in_doubt(const struct rmec_plan *plan)
-{
-    return plan->code->spec.backend == BACKEND_JERASURE_RS_VAND &&
-           only_sums(&plan->relations, plan->relations.spares) &&
-           !only_sums(&plan->relations, plan->lost);
-}
-
-static bool prepare(struct rmec_plan *plan, const struct bitmatrix *rebuild)
-{
-    struct ranking helpers = {0};
-    ranking_append(&helpers, plan->helpers);
-    relations_find(&plan->relations, plan->lost, &helpers);
-    struct rmec_set checked = relations_support(&plan->relations, plan->relations.spares);
-
-    plan->verifies = !field_is_in_doubt(plan);
-    unsigned column = 0;
-    SET_FOR_EACH (index, &plan->helpers) {
-        const struct query *query = &plan->query[index];
-        struct span used = {0};
-        for (unsigned row = 0; row < rebuild->rows && used.rank < query->bits; row++)
-            span_add(&used, (uint16_t)bitmatrix_mask(rebuild, row, column, query->bits));
-        if (used.rank < query->bits)
-            rmec_set_add(&plan->loose, index);
-        plan->verifies &= !query->bits || rmec_set_has(&checked, index);
-        query_write(query, plan->query_bytes[index]);
-        program_add_input(&plan->program, query->bits);
-        column += query->bits;
-    }
-    SET_FOR_EACH (index, &plan->lost)
-        program_add_output(&plan->program, plan->code->w);
-    return program_link(&plan->program, NOT_COMPILED, rebuild);
-}
-
-enum rmec_status plan_prove(struct rmec_plan *plan, struct rmec_report *report)
-{
-    struct bitmatrix rebuild = {0};
-    enum solve_result result = solve(plan, &rebuild);
-    bool ready = result == SOLVED && prepare(plan, &rebuild);
-    bitmatrix_free(&rebuild);
-    if (result == UNSOLVABLE)
-        return FAIL(report, RMEC_UNRECOVERABLE,
-                    "the traces of %s do not determine %s of %s: one is missing, or they answer "
-                    "another plan",
-                    set_text(plan->helpers).text, set_text(plan->lost).text, plan->code->text);
-    return ready ? RMEC_OK : FAIL_MEMORY(report);
-}
-
 enum rmec_status plan_deliver(struct rmec_plan *plan, enum rmec_status status,
-                              struct rmec_plan **result)
+                              struct rmec_plan **result, struct rmec_report *report)
 {
-    if (status)
+    if (status || (status = plan->code->family->prove(plan, report))) {
         rmec_plan_destroy(plan);
-    else
-        *result = plan;
-    return status;
+        return status;
+    }
+    SET_FOR_EACH (index, &plan->helpers)
+        query_write(&plan->query[index], plan->query_bytes[index]);
+    *result = plan;
+    return RMEC_OK;
+}
+
+enum rmec_status rmec_plan_create(const struct rmec_code *code, const struct rmec_loss *loss,
+                                  struct rmec_plan **plan, struct rmec_report *report)
+{
+    struct rmec_report spare;
+    report = report_begin(report, &spare);
+    if (!code || !loss || !plan)
+        return FAIL_NULL(report);
+    *plan = NULL;
+    if (loss_check(&code->spec, loss, report))
+        return RMEC_INVALID;
+    struct rmec_plan *made = plan_new(code, loss->lost);
+    if (!made)
+        return FAIL_MEMORY(report);
+    return plan_deliver(made, code->family->plan(made, loss, report), plan, report);
 }
 
 void rmec_plan_destroy(struct rmec_plan *plan)
 {
     if (!plan)
         return;
-    program_free(&plan->program);
-    relations_free(&plan->relations);
+    if (plan->proof)
+        plan->code->family->forget(plan->proof);
     free(plan->query);
     free(plan->query_bytes);
     free(plan);
@@ -211,7 +79,10 @@ unsigned rmec_plan_bits(const struct rmec_plan *plan, unsigned index)
 
 double rmec_plan_traffic(const struct rmec_plan *plan)
 {
-    return (double)total_bits(plan) / plan->code->w;
+    unsigned bits = 0;
+    SET_FOR_EACH (index, &plan->helpers)
+        bits += plan->query[index].bits;
+    return (double)bits / spec_symbol_bits(&plan->code->spec);
 }
 
 unsigned rmec_plan_reads(const struct rmec_plan *plan)

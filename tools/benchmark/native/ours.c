@@ -3,8 +3,7 @@
 #include <stdio.h>
 
 #include "base/set.h"
-#include "coding/encode.h"
-#include "coding/recover.h"
+#include "coding/handle.h"
 #include "trial.h"
 
 struct repair {
@@ -19,7 +18,7 @@ static bool encode_step(struct trial *trial, struct stripe_buffers *stripe, bool
     for (unsigned i = 0; i < trial->k + trial->m; i++)
         payloads[i] =
             (i < trial->k ? stripe->fragment[i] : stripe->output[i - trial->k]) + RMEC_HEADER_SIZE;
-    return encode_payloads(trial->code, payloads, trial->payload_size, NULL) &&
+    return trial->code->family->encode(trial->code, NULL, payloads, trial->payload_size, NULL) &&
            (!check || outputs_are_right(trial, stripe));
 }
 
@@ -40,7 +39,8 @@ static bool decode_step(struct trial *trial, struct stripe_buffers *buffers, boo
         targets.start[index] = buffers->output[next++] + RMEC_HEADER_SIZE;
         targets.room[index] = trial->payload_size;
     }
-    return !recover(trial->code, &stripe, &targets, 0, &report) &&
+    return !trial->code->family->recover(trial->code, &stripe, &targets, (struct scrutiny){0},
+                                         &report) &&
            (!check || outputs_are_right(trial, buffers));
 }
 

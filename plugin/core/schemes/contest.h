@@ -3,11 +3,11 @@
  * A scheme is w dual codewords u for each lost fragment. Each gives one binary equation, the sum
  * of Tr(u_i c_i) = 0, and together they must determine the lost symbols. Helper i sends a basis of
  * its entries u_i, so it costs their rank over GF(2). */
-#ifndef RMEC_REPAIR_CONTEST_H
-#define RMEC_REPAIR_CONTEST_H
+#ifndef RMEC_SCHEMES_CONTEST_H
+#define RMEC_SCHEMES_CONTEST_H
 
 #include "base/rng.h"
-#include "repair/question.h"
+#include "schemes/question.h"
 
 #define NO_PRICE UINT64_MAX
 

@@ -1,7 +1,7 @@
 /* Schemes that took longer to find than a planner may. */
 #include "base/base.h"
 #include "base/set.h"
-#include "repair/methods.h"
+#include "schemes/methods.h"
 
 #define NONE RMEC_MAX_FRAGMENTS
 
@@ -13,7 +13,7 @@ static const struct stored {
     uint16_t absent;
     const char *words;
 } table[] = {
-#include "repair/stored.inc"
+#include "schemes/stored.inc"
 };
 
 static gf_elem take_entry(const char **digits, unsigned w)

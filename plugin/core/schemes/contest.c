@@ -1,4 +1,4 @@
-#include "repair/contest.h"
+#include "schemes/contest.h"
 
 #include <stdlib.h>
 

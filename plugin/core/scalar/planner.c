@@ -4,9 +4,9 @@
 #include "algebra/span.h"
 #include "base/report.h"
 #include "base/set.h"
-#include "coding/handle.h"
-#include "repair/methods.h"
-#include "repair/plan.h"
+#include "family/loss.h"
+#include "scalar/proof.h"
+#include "schemes/methods.h"
 
 static unsigned subfield_of(const struct rmec_loss *loss)
 {
@@ -34,15 +34,15 @@ static enum rmec_status hold_contest(struct contest *contest, struct question *q
                                      const struct code *code, const struct rmec_loss *loss,
                                      struct rmec_report *report)
 {
-    *contest = (struct contest){0};
-    enum rmec_status status = question_init(question, code, loss, report);
-    if (status)
-        return status;
+    question_init(question, code, loss);
     if (!contest_init(contest, question))
         return FAIL_MEMORY(report);
     relations_find(&contest->relations, loss->lost, &question->helpers);
     if (!contest->relations.recoverable)
-        return fail_unrecoverable(code, loss->lost, question->available, report);
+        return fail_unrecoverable(&code->spec, code->distance, loss->lost, question->available,
+                                  report);
+
+    enum rmec_status status = RMEC_OK;
 
     if (loss->scheme == RMEC_SCHEME_PAPER)
         status = propose_paper(contest, subfield_of(loss), report);
@@ -56,12 +56,13 @@ static enum rmec_status hold_contest(struct contest *contest, struct question *q
 /* Each helper sends a basis of its entries of the words. */
 static void add_queries(struct rmec_plan *plan, const struct contest *contest)
 {
-    const struct code *code = plan->code;
+    const struct code *code = scalar_code(plan->code);
     SET_FOR_EACH (index, &contest->question->available) {
         unsigned bits = scheme_bits(contest, contest->best, index);
         if (!bits)
             continue;
-        struct query *query = plan_add_helper(plan, index);
+        plan_add_helper(plan, index, query_witness(&code->spec));
+        struct query *query = &plan->query[index];
         struct span span = {0};
         for (size_t word = 0; query->bits < bits; word++) {
             uint16_t mask = bits == code->w ? (uint16_t)(1U << word)
@@ -103,7 +104,7 @@ static void add_witnesses(struct rmec_plan *plan, struct contest *contest)
         unchecked = set_minus(unchecked, best);
         best = set_minus(best, plan->helpers);
         SET_FOR_EACH (index, &best)
-            plan_add_helper(plan, index);
+            plan_add_helper(plan, index, query_witness(&plan->code->spec));
     }
 }
 
@@ -114,63 +115,32 @@ static bool wants_witnesses(const struct rmec_loss *loss)
     return loss->witnesses == RMEC_WITNESSES_AS_NEEDED;
 }
 
-enum rmec_status rmec_plan_create(const struct rmec_code *code, const struct rmec_loss *loss,
-                                  struct rmec_plan **plan, struct rmec_report *report)
+enum rmec_status scalar_plan(struct rmec_plan *plan, const struct rmec_loss *loss,
+                             struct rmec_report *report)
 {
-    struct rmec_report spare;
-    report = report_begin(report, &spare);
-    if (!code || !loss || !plan)
-        return FAIL_NULL(report);
-    *plan = NULL;
     struct question question;
     struct contest contest;
-    struct rmec_plan *made = NULL;
-    enum rmec_status status = hold_contest(&contest, &question, &code->code, loss, report);
-    if (!status && !(made = plan_new(&code->code, loss->lost, contest.method)))
-        status = FAIL_MEMORY(report);
+    enum rmec_status status =
+        hold_contest(&contest, &question, scalar_code(plan->code), loss, report);
     if (!status) {
-        add_queries(made, &contest);
+        plan->method = contest.method;
+        add_queries(plan, &contest);
         if (wants_witnesses(loss))
-            add_witnesses(made, &contest);
-        status = plan_lighten(made) ? plan_prove(made, report) : FAIL_MEMORY(report);
+            add_witnesses(plan, &contest);
+        status = plan_lighten(plan) ? RMEC_OK : FAIL_MEMORY(report);
     }
     contest_free(&contest);
-    return plan_deliver(made, status, plan);
+    return status;
 }
 
-static enum rmec_status find_decodable(const struct code *code, struct rmec_set unavailable,
-                                       struct rmec_set *needed, struct rmec_report *report)
+enum rmec_status scalar_needed(const struct rmec_code *handle, const struct rmec_loss *loss,
+                               struct rmec_set *needed, struct rmec_report *report)
 {
-    struct rmec_set present = set_minus(set_below(code->n), unavailable);
-    if (code_check_indexes(code, unavailable, report))
-        return RMEC_INVALID;
-    if (!independent_subset(code, present, needed))
-        return FAIL_MEMORY(report);
-    if (set_count(*needed) < code->k)
-        return fail_unrecoverable(code, set_minus(set_below(code->k), present), present, report);
-    return RMEC_OK;
-}
-
-enum rmec_status rmec_fragments_needed(const struct rmec_code *code, const struct rmec_set *lost,
-                                       const struct rmec_set *unavailable, struct rmec_set *needed,
-                                       struct rmec_report *report)
-{
-    struct rmec_report spare;
-    report = report_begin(report, &spare);
-    if (!code || !lost || !needed)
-        return FAIL_NULL(report);
-    struct rmec_loss loss = {.lost = *lost, .scheme = RMEC_SCHEME_WHOLE};
-    if (unavailable)
-        loss.unavailable = *unavailable;
-    *needed = (struct rmec_set){{0}};
-    if (set_is_empty(loss.lost))
-        return find_decodable(&code->code, loss.unavailable, needed, report);
-
     struct question question;
     struct contest contest;
-    enum rmec_status status = hold_contest(&contest, &question, &code->code, &loss, report);
-    for (unsigned i = 0; !status && i < code->code.n; i++)
-        if (!rmec_set_has(&loss.lost, i) && scheme_bits(&contest, contest.best, i))
+    enum rmec_status status = hold_contest(&contest, &question, scalar_code(handle), loss, report);
+    for (unsigned i = 0; !status && i < handle->n; i++)
+        if (!rmec_set_has(&loss->lost, i) && scheme_bits(&contest, contest.best, i))
             rmec_set_add(needed, i);
     contest_free(&contest);
     return status;
@@ -185,9 +155,12 @@ enum rmec_status rmec_paper_bound(const struct rmec_code *code, const struct rme
         return FAIL_NULL(report);
     struct rmec_loss by_the_paper = *loss;
     by_the_paper.scheme = RMEC_SCHEME_PAPER;
+    if (loss_check(&code->spec, &by_the_paper, report))
+        return RMEC_INVALID;
     struct question question;
     struct contest contest;
-    enum rmec_status status = hold_contest(&contest, &question, &code->code, &by_the_paper, report);
+    enum rmec_status status =
+        hold_contest(&contest, &question, scalar_code(code), &by_the_paper, report);
     if (!status)
         *traffic = paper_bound(&question, subfield_of(loss));
     contest_free(&contest);

@@ -1,9 +1,9 @@
-#include "coding/recover.h"
-
+/* Payloads from the whole payloads of a stripe. */
 #include "base/report.h"
 #include "base/set.h"
-#include "codes/consistency.h"
 #include "formats/tag.h"
+#include "scalar/cross_check.h"
+#include "scalar/solver.h"
 
 struct pass {
     const struct code *code;
@@ -41,7 +41,7 @@ static bool solve_piece(const struct pass *pass, size_t at, size_t size)
     for (unsigned i = 0; i < solver->program.outputs; i++)
         outputs[i] = pass->spill + i * pass->piece_size;
     unsigned next = 0;
-    SET_FOR_EACH (index, &solver->pattern.wanted) {
+    SET_FOR_EACH (index, &solver->cached.pattern.wanted) {
         if (at + size <= targets->room[index])
             outputs[next] = targets->start[index] + at;
         next++;
@@ -50,7 +50,7 @@ static bool solve_piece(const struct pass *pass, size_t at, size_t size)
     runner_run(&pass->runner, inputs, outputs, size / pass->code->w);
 
     next = 0;
-    SET_FOR_EACH (index, &solver->pattern.wanted) {
+    SET_FOR_EACH (index, &solver->cached.pattern.wanted) {
         if (at + size > targets->room[index])
             copy_clipped(targets, index, at, pass->spill + next * pass->piece_size, size);
         if (pass->tagger)
@@ -97,7 +97,7 @@ static enum rmec_status attempt(const struct rmec_code *handle, const struct str
                               most_checks};
     struct rmec_set copies = set_common(targets->indexes, stripe->present);
     if (set_is_empty(pattern.wanted) &&
-        (!most_checks || set_equal(stripe->present, set_below(handle->code.k)))) {
+        (!most_checks || set_equal(stripe->present, set_below(handle->k)))) {
         SET_FOR_EACH (index, &copies)
             copy_clipped(targets, index, 0, stripe->payload[index],
                          stripe->header.identity.payload_size);
@@ -108,37 +108,12 @@ static enum rmec_status attempt(const struct rmec_code *handle, const struct str
     if (!solver)
         return FAIL_MEMORY(report);
     struct pass pass = {
-        .code = &handle->code, .solver = solver, .stripe = stripe, .targets = targets};
-    enum rmec_status status;
-    if (solver->recoverable) {
-        status = run_pass(&pass, report);
-    } else {
-        struct rmec_report loss;
-        status = fail_unrecoverable(&handle->code, pattern.wanted, stripe->present, &loss);
-        report_say(report, "%s%s%s", loss.message, stripe->rejection ? "; " : "",
-                   stripe->rejection ? report->message : "");
-    }
+        .code = scalar_code(handle), .solver = solver, .stripe = stripe, .targets = targets};
+    enum rmec_status status = solver->recoverable
+                                  ? run_pass(&pass, report)
+                                  : stripe_fail_short(stripe, handle, pattern.wanted, report);
     solver_release(solver);
     return status;
-}
-
-enum rmec_status recover(const struct rmec_code *handle, struct stripe *stripe,
-                         const struct targets *targets, unsigned most_checks,
-                         struct rmec_report *report)
-{
-    report->verified = false;
-    enum rmec_status status = attempt(handle, stripe, targets, most_checks, report);
-    if (status != RMEC_INCONSISTENT)
-        return status;
-    status = stripe_cross_check(stripe, &handle->code, report);
-    if (status)
-        return status;
-    status = attempt(handle, stripe, targets, ALL_CHECKS, report);
-    if (status == RMEC_INCONSISTENT)
-        return fail_inconsistent(&handle->code.spec, (struct rmec_set){{0}}, report);
-    /* Two damaged fragments can look like a third, and the checks that are left would not see it.
-     */
-    return status ? status : confirm_by_tag(handle, stripe, targets, report);
 }
 
 static enum rmec_status compare_tag(struct pass pass, struct rmec_report *report)
@@ -158,14 +133,16 @@ static enum rmec_status compare_tag(struct pass pass, struct rmec_report *report
     return status;
 }
 
-enum rmec_status confirm_by_tag(const struct rmec_code *handle, const struct stripe *stripe,
-                                const struct targets *known, struct rmec_report *report)
+/* Checks the data that the stripe's fragments give against its tag, if it has one and they suffice,
+ * and then sets report->verified. `known` are payloads that were recovered from them, or NULL. */
+static enum rmec_status confirm_by_tag(const struct rmec_code *handle, const struct stripe *stripe,
+                                       const struct targets *known, struct rmec_report *report)
 {
     if (!stripe->tagged)
         return RMEC_OK;
     /* Damage that is itself a codeword passes every parity check, so only the tag vouches. */
     report->verified = false;
-    struct targets data = {.indexes = set_below(handle->code.k)};
+    struct targets data = {.indexes = set_below(handle->k)};
     struct stripe completed = *stripe;
     struct rmec_set recovered = known ? set_common(known->indexes, data.indexes) : data.indexes;
     SET_FOR_EACH (index, &recovered) {
@@ -180,8 +157,35 @@ enum rmec_status confirm_by_tag(const struct rmec_code *handle, const struct str
     if (!solver)
         return FAIL_MEMORY(report);
     struct pass pass = {
-        .code = &handle->code, .solver = solver, .stripe = &completed, .targets = &data};
+        .code = scalar_code(handle), .solver = solver, .stripe = &completed, .targets = &data};
     enum rmec_status status = solver->recoverable ? compare_tag(pass, report) : RMEC_OK;
     solver_release(solver);
     return status;
+}
+
+enum rmec_status scalar_recover(const struct rmec_code *handle, struct stripe *stripe,
+                                const struct targets *targets, struct scrutiny scrutiny,
+                                struct rmec_report *report)
+{
+    report->verified = false;
+    enum rmec_status status = attempt(handle, stripe, targets, scrutiny.spares, report);
+    if (status == RMEC_INCONSISTENT) {
+        status = stripe_cross_check(stripe, scalar_code(handle), report);
+        if (status)
+            return status;
+        status = attempt(handle, stripe, targets, ALL_SPARES, report);
+        if (status == RMEC_INCONSISTENT)
+            return fail_inconsistent(&handle->spec, (struct rmec_set){{0}}, report);
+        /* Two damaged fragments can look like a third, and the checks that are left would not see
+         * it. */
+        scrutiny.tag = true;
+    }
+    return status || !scrutiny.tag ? status : confirm_by_tag(handle, stripe, targets, report);
+}
+
+enum rmec_status scalar_verify(const struct rmec_code *handle, struct stripe *stripe,
+                               struct rmec_report *report)
+{
+    enum rmec_status status = stripe_cross_check(stripe, scalar_code(handle), report);
+    return status ? status : confirm_by_tag(handle, stripe, NULL, report);
 }

@@ -1,8 +1,7 @@
 /* The usable fragments of one stripe, sifted from whatever a caller offers. */
-#ifndef RMEC_CODING_STRIPE_H
-#define RMEC_CODING_STRIPE_H
+#ifndef RMEC_FAMILY_STRIPE_H
+#define RMEC_FAMILY_STRIPE_H
 
-#include "codes/code.h"
 #include "formats/fragment.h"
 
 struct stripe {
@@ -13,15 +12,21 @@ struct stripe {
     enum rmec_status rejection; /* why the last fragment was left out, as the report has it */
 };
 
+/* Where payloads go, by fragment index. One that has less room than a payload is cut short. */
+struct targets {
+    struct rmec_set indexes;
+    uint8_t *start[RMEC_MAX_FRAGMENTS];
+    size_t room[RMEC_MAX_FRAGMENTS];
+};
+
 /* Leaves out, and names in the report, each fragment that is malformed, foreign, from another
  * stripe or at odds with its checksum. With `strict`, the first three fail the call. */
-enum rmec_status stripe_gather(struct stripe *stripe, const struct code *code,
+enum rmec_status stripe_gather(struct stripe *stripe, const struct rmec_code *code,
                                const struct rmec_buffer *fragments, size_t count, bool strict,
                                struct rmec_report *report);
 
-/* Checks the payloads against each other by their signatures, and leaves out those at fault.
- * Fails if they disagree and nobody can be named. Sets report->verified. */
-enum rmec_status stripe_cross_check(struct stripe *stripe, const struct code *code,
-                                    struct rmec_report *report);
+/* Says that the fragments which are left cannot give `wanted`, and why the last was left out. */
+enum rmec_status stripe_fail_short(const struct stripe *stripe, const struct rmec_code *code,
+                                   struct rmec_set wanted, struct rmec_report *report);
 
 #endif

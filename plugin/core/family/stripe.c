@@ -1,10 +1,11 @@
-#include "coding/stripe.h"
+#include "family/stripe.h"
 
 #include <stdlib.h>
 
 #include "base/report.h"
 #include "base/set.h"
-#include "codes/consistency.h"
+#include "codes/relations.h"
+#include "family/family.h"
 
 /* Room for every fragment four times over; the vote is quadratic in this. */
 #define MOST_OFFERED (4 * RMEC_MAX_FRAGMENTS)
@@ -16,8 +17,9 @@ struct offer {
 };
 
 static enum rmec_status parse_offer(struct offer *offer, struct stripe *stripe,
-                                    const struct code *code, const struct rmec_buffer *fragments,
-                                    size_t count, bool strict, struct rmec_report *report)
+                                    const struct rmec_code *code,
+                                    const struct rmec_buffer *fragments, size_t count, bool strict,
+                                    struct rmec_report *report)
 {
     for (size_t i = 0; i < count; i++) {
         struct header *header = &offer->headers[offer->count];
@@ -66,15 +68,15 @@ static enum rmec_status admit(struct stripe *stripe, const struct offer *offer, 
     return RMEC_OK;
 }
 
-enum rmec_status stripe_gather(struct stripe *stripe, const struct code *code,
+enum rmec_status stripe_gather(struct stripe *stripe, const struct rmec_code *code,
                                const struct rmec_buffer *fragments, size_t count, bool strict,
                                struct rmec_report *report)
 {
     stripe->present = (struct rmec_set){{0}};
     stripe->rejection = RMEC_OK;
-    stripe->tagged = code_is_ours(code);
+    stripe->tagged = spec_is_ours(&code->spec);
     if (!count)
-        return fail_unrecoverable(code, set_below(code->k), stripe->present, report);
+        return stripe_fail_short(stripe, code, set_below(code->k), report);
     if (count > (size_t)MOST_OFFERED)
         return FAIL(report, RMEC_INVALID, "offer at most %d fragments at once", MOST_OFFERED);
 
@@ -94,40 +96,11 @@ enum rmec_status stripe_gather(struct stripe *stripe, const struct code *code,
     return status;
 }
 
-static enum rmec_status judge(struct stripe *stripe, struct relations *relations,
-                              struct signatures *signatures, struct rmec_report *report)
+enum rmec_status stripe_fail_short(const struct stripe *stripe, const struct rmec_code *code,
+                                   struct rmec_set wanted, struct rmec_report *report)
 {
-    const struct code *code = relations->code;
-    struct ranking present = {0};
-    ranking_append(&present, stripe->present);
-    relations_find(relations, (struct rmec_set){{0}}, &present);
-    struct rmec_set checked = relations_support(relations, relations->spares);
-    report->verified = set_equal(checked, stripe->present);
-
-    struct layout layout = {code->w, !code_is_ours(code), stripe->header.identity.payload_size};
-    SET_FOR_EACH (index, &checked)
-        if (!layout_sign(&layout, stripe->payload[index], signatures[index].plane))
-            return FAIL_MEMORY(report);
-    if (consistency_holds(relations, relations->spares, signatures))
-        return RMEC_OK;
-
-    struct rmec_set bad;
-    if (!consistency_blame(relations, signatures, &bad))
-        return FAIL_MEMORY(report);
-    stripe->rejection = fail_inconsistent(&code->spec, bad, report);
-    stripe->present = set_minus(stripe->present, bad);
-    return set_is_empty(bad) ? stripe->rejection : RMEC_OK;
-}
-
-enum rmec_status stripe_cross_check(struct stripe *stripe, const struct code *code,
-                                    struct rmec_report *report)
-{
-    struct relations relations;
-    struct signatures *signatures = calloc(code->n, sizeof *signatures);
-    enum rmec_status status = relations_init(&relations, code) && signatures
-                                  ? judge(stripe, &relations, signatures, report)
-                                  : FAIL_MEMORY(report);
-    relations_free(&relations);
-    free(signatures);
-    return status;
+    struct rmec_report loss;
+    fail_unrecoverable(&code->spec, code->distance, wanted, stripe->present, &loss);
+    return FAIL(report, RMEC_UNRECOVERABLE, "%s%s%s", loss.message, stripe->rejection ? "; " : "",
+                stripe->rejection ? report->message : "");
 }

@@ -1,9 +1,9 @@
 /* The ways to find a scheme. Each enters what it finds in the contest. Work is bounded by counting
  * it, never by a clock, so that the same question gives the same plan. */
-#ifndef RMEC_REPAIR_METHODS_H
-#define RMEC_REPAIR_METHODS_H
+#ifndef RMEC_SCHEMES_METHODS_H
+#define RMEC_SCHEMES_METHODS_H
 
-#include "repair/contest.h"
+#include "schemes/contest.h"
 
 /* Whole fragments: the k cheapest, or local groups. Enters nothing if the loss is unrecoverable. */
 void propose_whole(struct contest *contest);

@@ -8,7 +8,7 @@
 
 #include "base/base.h"
 #include "base/set.h"
-#include "repair/methods.h"
+#include "schemes/methods.h"
 
 /* Words, and the unknowns of z beside a constant, are the bits of one integer. */
 #define MOST_WORDS 64

@@ -1,4 +1,4 @@
-#include "coding/solver.h"
+#include "scalar/solver.h"
 
 #include <stdlib.h>
 
@@ -31,7 +31,7 @@ static void declare_streams(struct solver *solver, unsigned inputs, unsigned w)
 {
     for (unsigned i = 0; i < inputs; i++)
         program_add_input(&solver->program, w);
-    for (unsigned i = 0; i < set_count(solver->pattern.wanted) + solver->checks; i++)
+    for (unsigned i = 0; i < set_count(solver->cached.pattern.wanted) + solver->checks; i++)
         program_add_output(&solver->program, w);
 }
 
@@ -48,7 +48,7 @@ static bool link_relations(struct solver *solver, const struct code *code, gf_el
     if (ok && syndrome != NOT_COMPILED)
         ok = planes_matrix(&code->field, words + code->k, count, code->m, code->n, &solve);
     for (size_t row = 0; row < count; row++)
-        SET_FOR_EACH (index, &solver->pattern.wanted)
+        SET_FOR_EACH (index, &solver->cached.pattern.wanted)
             words[row * code->n + index] = 0;
     ok = ok && planes_matrix(&code->field, words, count, code->n, code->n, &direct);
 
@@ -64,16 +64,16 @@ static bool link_relations(struct solver *solver, const struct code *code, gf_el
     return ok;
 }
 
-/* Up to most_checks spares. A code that is not MDS may need more to cover the sources. */
+/* As many spares as asked. A code that is not MDS may need more to cover the sources. */
 static struct rmec_set choose_checks(const struct solver *solver, const struct relations *relations,
                                      struct rmec_set sources)
 {
     struct rmec_set checks = {{0}};
-    if (!solver->pattern.most_checks)
+    if (!solver->cached.pattern.variant)
         return checks;
     SET_FOR_EACH (spare, &relations->spares) {
         struct rmec_set rest = set_minus(sources, relations_support(relations, set_of(spare)));
-        if (set_count(checks) < solver->pattern.most_checks || !set_equal(rest, sources))
+        if (set_count(checks) < solver->cached.pattern.variant || !set_equal(rest, sources))
             rmec_set_add(&checks, spare);
         sources = rest;
     }
@@ -82,7 +82,7 @@ static struct rmec_set choose_checks(const struct solver *solver, const struct r
 
 static bool build(struct solver *solver, const struct code *code, struct relations *relations)
 {
-    const struct pattern *pattern = &solver->pattern;
+    const struct pattern *pattern = &solver->cached.pattern;
     struct ranking helpers = {0};
     ranking_append(&helpers, pattern->present);
     relations_find(relations, pattern->wanted, &helpers);
@@ -119,26 +119,30 @@ static bool build(struct solver *solver, const struct code *code, struct relatio
     return ok;
 }
 
-struct solver *solver_create(const struct code *code, const struct pattern *pattern)
+static void destroy(struct cached *cached)
+{
+    struct solver *solver = (struct solver *)cached;
+    program_free(&solver->program);
+    free(solver);
+}
+
+static struct cached *create(const void *code, const struct pattern *pattern)
 {
     struct solver *solver = calloc(1, sizeof *solver);
     if (!solver)
         return NULL;
-    solver->pattern = *pattern;
-    atomic_init(&solver->references, 1);
+    solver->cached.pattern = *pattern;
     struct relations relations;
     bool ok = relations_init(&relations, code) && build(solver, code, &relations);
     relations_free(&relations);
     if (ok)
-        return solver;
-    solver_release(solver);
+        return &solver->cached;
+    destroy(&solver->cached);
     return NULL;
 }
 
-void solver_release(struct solver *solver)
+struct recipe solver_recipe(const struct code *code)
 {
-    if (solver && atomic_fetch_sub(&solver->references, 1) == 1) {
-        program_free(&solver->program);
-        free(solver);
-    }
+    size_t largest = sizeof(struct solver) + 2 * (size_t)code->m * code->n * code->w * code->w;
+    return (struct recipe){create, destroy, code, largest};
 }

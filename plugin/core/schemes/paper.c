@@ -2,7 +2,7 @@
 #include "base/base.h"
 #include "base/report.h"
 #include "base/set.h"
-#include "repair/methods.h"
+#include "schemes/methods.h"
 
 /* Differences in GF(q) allow q erasures, and a subfield with room for a kernel has at most 16
  * elements in our fields. */

@@ -4,7 +4,7 @@
 #include "algebra/planes.h"
 #include "algebra/span.h"
 #include "base/set.h"
-#include "repair/methods.h"
+#include "schemes/methods.h"
 
 #define BUDGET 12000000
 #define FEWEST_DRAWS 24

@@ -1,7 +1,7 @@
 /* Repair from whole fragments. */
 #include "base/base.h"
 #include "base/set.h"
-#include "repair/methods.h"
+#include "schemes/methods.h"
 
 /* Field operations to spend on looking for a smaller set. */
 #define BUDGET 60000000

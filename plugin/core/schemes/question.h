@@ -1,6 +1,6 @@
 /* A checked question to the planner, and the price of an answer. */
-#ifndef RMEC_REPAIR_QUESTION_H
-#define RMEC_REPAIR_QUESTION_H
+#ifndef RMEC_SCHEMES_QUESTION_H
+#define RMEC_SCHEMES_QUESTION_H
 
 #include "codes/relations.h"
 
@@ -15,8 +15,9 @@ struct question {
     enum rmec_goal goal;
 };
 
-enum rmec_status question_init(struct question *question, const struct code *code,
-                               const struct rmec_loss *loss, struct rmec_report *report);
+/* For a loss that passed loss_check. */
+void question_init(struct question *question, const struct code *code,
+                   const struct rmec_loss *loss);
 
 /* One unit of cost outweighs all the bits that a stripe has, so bits only break ties. */
 #define COST_UNIT ((uint64_t)2 * RMEC_MAX_FRAGMENTS * 16)

@@ -1,0 +1,84 @@
+#include "family/cache.h"
+
+#include <pthread.h>
+#include <stdlib.h>
+
+#include "base/rng.h"
+#include "base/set.h"
+
+/* Swift decodes from whichever k fragments answer first, so a proxy meets most loss patterns. */
+#define MOST_SLOTS 4096
+#define FEWEST_SLOTS 4
+#define CACHE_BYTES (16 << 20)
+
+struct cache {
+    struct recipe recipe;
+    pthread_mutex_t lock;
+    size_t size;
+    struct cached *slot[];
+};
+
+struct cache *cache_create(struct recipe recipe)
+{
+    size_t size = min_size(FEWEST_SLOTS + CACHE_BYTES / recipe.bytes, MOST_SLOTS);
+    struct cache *cache = calloc(1, sizeof *cache + size * sizeof(struct cached *));
+    if (!cache || pthread_mutex_init(&cache->lock, NULL) != 0) {
+        free(cache);
+        return NULL;
+    }
+    cache->recipe = recipe;
+    cache->size = size;
+    return cache;
+}
+
+void cache_destroy(struct cache *cache)
+{
+    if (!cache)
+        return;
+    for (size_t i = 0; i < cache->size; i++)
+        cache_release(cache->slot[i]);
+    pthread_mutex_destroy(&cache->lock);
+    free(cache);
+}
+
+static struct cached **slot_of(struct cache *cache, const struct pattern *pattern)
+{
+    struct rng mixer = {pattern->variant};
+    for (unsigned i = 0; i < SET_WORDS; i++) {
+        mixer.state = rng_next(&mixer) ^ pattern->present.bits[i];
+        mixer.state = rng_next(&mixer) ^ pattern->wanted.bits[i];
+    }
+    return &cache->slot[rng_below(&mixer, (unsigned)cache->size)];
+}
+
+struct cached *cache_acquire(struct cache *cache, const struct pattern *pattern)
+{
+    struct cached **slot = slot_of(cache, pattern);
+    pthread_mutex_lock(&cache->lock);
+    struct cached *cached = *slot;
+    bool hit = cached && memcmp(&cached->pattern, pattern, sizeof *pattern) == 0;
+    if (hit)
+        atomic_fetch_add(&cached->references, 1);
+    pthread_mutex_unlock(&cache->lock);
+    if (hit)
+        return cached;
+
+    cached = cache->recipe.create(cache->recipe.context, pattern);
+    if (!cached)
+        return NULL;
+    cached->pattern = *pattern;
+    cached->destroy = cache->recipe.destroy;
+    atomic_init(&cached->references, 2);
+    pthread_mutex_lock(&cache->lock);
+    struct cached *evicted = *slot;
+    *slot = cached;
+    pthread_mutex_unlock(&cache->lock);
+    cache_release(evicted);
+    return cached;
+}
+
+void cache_release(struct cached *cached)
+{
+    if (cached && atomic_fetch_sub(&cached->references, 1) == 1)
+        cached->destroy(cached);
+}

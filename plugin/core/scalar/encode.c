@@ -1,0 +1,51 @@
+/* Parity, the copies of the data and the tag, a piece at a time. */
+#include "base/set.h"
+#include "formats/tag.h"
+#include "scalar/solver.h"
+
+/* Copies the part of `data` from `start`, with zeros for what lies past its end. */
+static void copy_padded(uint8_t *to, size_t size, const struct rmec_buffer *data, size_t start)
+{
+    size_t copied = start < data->size ? min_size(size, data->size - start) : 0;
+    if (copied)
+        memcpy(to, (const uint8_t *)data->data + start, copied);
+    if (copied < size)
+        memset(to + copied, 0, size - copied);
+}
+
+bool scalar_encode(const struct rmec_code *handle, const struct rmec_buffer *data,
+                   uint8_t *const *payloads, size_t payload_size, uint32_t *tag)
+{
+    const struct code *code = scalar_code(handle);
+    struct pattern pattern = {set_below(code->k), set_minus(set_below(code->n), set_below(code->k)),
+                              0};
+    struct solver *solver = solver_acquire(handle, &pattern);
+    struct runner runner = {0};
+    struct tagger tagger;
+    bool ok =
+        tagger_open(&tagger, tag ? code->k : 0) && solver && runner_open(&runner, &solver->program);
+
+    const uint8_t *inputs[RMEC_MAX_FRAGMENTS];
+    uint8_t *parity[RMEC_MAX_FRAGMENTS];
+    for (unsigned i = code->k; i < code->n; i++)
+        inputs[i] = NULL;
+    for (size_t at = 0; ok && at < payload_size; at += PIECE * code->w) {
+        size_t size = min_size(payload_size - at, PIECE * code->w);
+        for (unsigned i = 0; i < code->k; i++) {
+            inputs[i] = payloads[i] + at;
+            if (data)
+                copy_padded(payloads[i] + at, size, data, i * payload_size + at);
+            if (tag)
+                signer_add(&tagger.signer[i], inputs[i], size);
+        }
+        for (unsigned i = 0; i < code->m; i++)
+            parity[i] = payloads[code->k + i] + at;
+        runner_run(&runner, inputs, parity, size / code->w);
+    }
+    if (ok && tag)
+        *tag = tagger_finish(&tagger);
+    tagger_close(&tagger);
+    runner_close(&runner);
+    solver_release(solver);
+    return ok;
+}

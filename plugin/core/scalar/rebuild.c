@@ -1,0 +1,127 @@
+/* The repairer's side: lost fragments from traces, checked against the helpers' signatures. */
+#include "base/report.h"
+#include "base/set.h"
+#include "kernels/signature.h"
+#include "scalar/proof.h"
+
+struct rebuild {
+    const struct rmec_plan *plan;
+    const struct proof *proof;
+    const struct answers *answers;
+    struct layout layout;
+    struct ranking lost;
+    uint8_t *const *payloads;
+};
+
+/* Whether a trace's planes have the signatures that the helper's own signatures predict. */
+static bool trace_is_intact(const struct rebuild *rebuild, unsigned index)
+{
+    const struct query *query = &rebuild->plan->query[index];
+    uint32_t found[MAX_PLANES];
+    sign_stream(rebuild->answers->body[index], query->bits, layout_plane_size(&rebuild->layout),
+                found);
+    for (unsigned bit = 0; bit < query->bits; bit++) {
+        for (unsigned plane = 0; plane < query->w; plane++)
+            if (query->mask[bit] >> plane & 1)
+                found[bit] ^= rebuild->answers->signatures[index].plane[plane];
+        if (found[bit])
+            return false;
+    }
+    return true;
+}
+
+static enum rmec_status check_traces(const struct rebuild *rebuild, struct rmec_set suspects,
+                                     struct rmec_report *report)
+{
+    SET_FOR_EACH (index, &suspects)
+        if (!trace_is_intact(rebuild, index))
+            rmec_set_add(&report->bad, index);
+    if (set_is_empty(report->bad))
+        return RMEC_OK;
+    return FAIL(report, RMEC_BAD_TRACE, "the trace of fragment %s was damaged on its way",
+                set_text(report->bad).text);
+}
+
+/* `buffers` has a piece for each lost fragment, for payloads that hold symbols. */
+static void rebuild_piece(const struct rebuild *rebuild, const struct runner *runner,
+                          struct signer *signers, uint8_t *buffers, size_t offset)
+{
+    const struct layout *layout = &rebuild->layout;
+    size_t length = layout_piece(layout, offset);
+    const uint8_t *inputs[RMEC_MAX_FRAGMENTS];
+    uint8_t *outputs[RMEC_MAX_FRAGMENTS];
+    unsigned next = 0;
+    SET_FOR_EACH (index, &rebuild->plan->helpers)
+        inputs[next++] = rebuild->answers->body[index] + offset * rebuild->plan->query[index].bits;
+    for (size_t i = 0; i < rebuild->lost.count; i++)
+        outputs[i] = layout->symbols ? buffers + i * layout->planes * PIECE
+                                     : rebuild->payloads[i] + offset * layout->planes;
+    runner_run(runner, inputs, outputs, length);
+    for (size_t i = 0; i < rebuild->lost.count; i++) {
+        signer_add(&signers[i], outputs[i], length);
+        if (layout->symbols)
+            layout_write(layout, rebuild->payloads[i], offset, outputs[i]);
+    }
+}
+
+/* Writes the lost payloads, and their signatures among the helpers'. False if memory runs out. */
+static bool rebuild_payloads(const struct rebuild *rebuild)
+{
+    const struct layout *layout = &rebuild->layout;
+    size_t planes = (size_t)rebuild->lost.count * layout->planes;
+    struct runner runner;
+    struct sign_ring *rings = tiles_allocate(planes * sizeof *rings);
+    uint8_t *buffers = tiles_allocate(layout->symbols ? planes * PIECE : 0);
+    bool ok = runner_open(&runner, &rebuild->proof->program) && rings && buffers;
+    if (ok) {
+        struct signer signers[RMEC_MAX_FRAGMENTS];
+        for (size_t i = 0; i < rebuild->lost.count; i++)
+            signer_start(&signers[i], rings + i * layout->planes, layout->planes);
+        for (size_t offset = 0; offset < layout_plane_size(layout); offset += PIECE)
+            rebuild_piece(rebuild, &runner, signers, buffers, offset);
+        for (size_t i = 0; i < rebuild->lost.count; i++)
+            signer_finish(&signers[i], rebuild->answers->signatures[rebuild->lost.index[i]].plane);
+    }
+    runner_close(&runner);
+    tiles_free(rings);
+    tiles_free(buffers);
+    return ok;
+}
+
+static enum rmec_status check_signatures(const struct relations *relations,
+                                         const struct answers *answers, struct rmec_report *report)
+{
+    struct rmec_set bad;
+    if (consistency_holds(relations, relations->spares, answers->signatures))
+        return RMEC_OK;
+    if (!consistency_blame(relations, answers->signatures, &bad))
+        return FAIL_MEMORY(report);
+    return fail_inconsistent(&relations->code->spec, bad, report);
+}
+
+enum rmec_status scalar_rebuild(const struct rmec_plan *plan, const struct answers *answers,
+                                uint8_t *const *payloads, struct rmec_report *report)
+{
+    const struct proof *proof = plan->proof;
+    enum rmec_status status = check_signatures(&proof->relations, answers, report);
+    if (status)
+        return status;
+    struct rebuild rebuild = {.plan = plan,
+                              .proof = proof,
+                              .answers = answers,
+                              .layout = header_layout(&answers->header),
+                              .payloads = payloads};
+    ranking_append(&rebuild.lost, plan->lost);
+    if (!rebuild_payloads(&rebuild))
+        return FAIL_MEMORY(report);
+
+    /* Damage to a trace shows in the result, so the traces themselves are signed only to find the
+     * culprit, or where the result does not depend on all their planes. */
+    bool as_predicted = consistency_holds(&proof->relations, plan->lost, answers->signatures);
+    if (check_traces(&rebuild, as_predicted ? proof->loose : plan->helpers, report))
+        return RMEC_BAD_TRACE;
+    if (!as_predicted)
+        return FAIL(report, RMEC_INCONSISTENT,
+                    "the rebuilt fragment lacks the signature that its helpers predict");
+    return RMEC_OK;
+}
