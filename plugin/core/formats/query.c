@@ -14,12 +14,12 @@ enum {
 struct query query_witness(const struct spec *spec)
 {
     return (struct query){
-        .family = spec->family, .backend = spec->backend, .w = spec_symbol_bits(spec)};
+        .family = spec->family, .backend = spec->backend, .planes = spec_symbol_bits(spec)};
 }
 
 size_t query_size(const struct query *query)
 {
-    return AT_MASKS + query->bits * divide_up(query->w, 8);
+    return AT_MASKS + query->bits * divide_up(query->planes, 8);
 }
 
 enum rmec_status query_parse_prefix(const uint8_t *bytes, size_t size, struct query *query,
@@ -31,23 +31,23 @@ enum rmec_status query_parse_prefix(const uint8_t *bytes, size_t size, struct qu
         return FAIL(report, RMEC_UNSUPPORTED,
                     "the query has format %u, and this rmec reads format %u: upgrade rmec",
                     bytes[AT_FORMAT], QUERY_FORMAT);
-    *query =
-        (struct query){.backend = bytes[AT_BACKEND], .w = bytes[AT_PLANES], .bits = bytes[AT_BITS]};
+    *query = (struct query){
+        .backend = bytes[AT_BACKEND], .planes = bytes[AT_PLANES], .bits = bytes[AT_BITS]};
     bool known = query->backend == BACKEND_RM_TRACE
-                     ? query->w >= 2 && query->w <= 8
-                     : query->w && query->w == backend_planes(query->backend);
+                     ? query->planes >= 2 && query->planes <= 8
+                     : query->planes && query->planes == backend_planes(query->backend);
     if (!known)
         return FAIL(report, RMEC_BAD_QUERY, "the query is for no layout that rmec knows");
-    if (query->bits > query->w || size < query_size(query))
+    if (query->bits > query->planes || size < query_size(query))
         return FAIL(report, RMEC_BAD_QUERY, "the query is cut short, or asks for too many planes");
 
     struct span span = {0};
-    size_t width = divide_up(query->w, 8);
+    size_t width = divide_up(query->planes, 8);
     for (size_t i = 0; i < query->bits; i++) {
         memcpy(&query->mask[i], bytes + AT_MASKS + i * width, width);
-        if (query->mask[i] >> query->w || !span_add(&span, query->mask[i]))
+        if (query->mask[i] >> query->planes || !span_add(&span, query->mask[i]))
             return FAIL(report, RMEC_BAD_QUERY,
-                        "the query's rows are not independent rows of %u bits", query->w);
+                        "the query's rows are not independent rows of %u bits", query->planes);
     }
     return RMEC_OK;
 }
@@ -68,15 +68,15 @@ void query_write(const struct query *query, uint8_t *bytes)
 {
     bytes[AT_FORMAT] = QUERY_FORMAT;
     bytes[AT_BACKEND] = (uint8_t)query->backend;
-    bytes[AT_PLANES] = (uint8_t)query->w;
+    bytes[AT_PLANES] = (uint8_t)query->planes;
     bytes[AT_BITS] = (uint8_t)query->bits;
-    size_t width = divide_up(query->w, 8);
+    size_t width = divide_up(query->planes, 8);
     for (size_t i = 0; i < query->bits; i++)
         memcpy(bytes + AT_MASKS + i * width, &query->mask[i], width);
 }
 
 bool query_equal(const struct query *a, const struct query *b)
 {
-    return a->backend == b->backend && a->w == b->w && a->bits == b->bits &&
+    return a->backend == b->backend && a->planes == b->planes && a->bits == b->bits &&
            memcmp(a->mask, b->mask, a->bits * sizeof *a->mask) == 0;
 }

@@ -10,8 +10,8 @@
 struct query {
     enum family_id family;
     enum backend backend;
-    unsigned w;
-    unsigned bits;
+    unsigned planes;           /* the bits in a symbol of the fragment */
+    unsigned bits;             /* how many of them the trace has */
     uint16_t mask[MAX_PLANES]; /* the planes whose XOR is each plane of the trace */
 };
 
@@ -31,7 +31,7 @@ bool query_equal(const struct query *a, const struct query *b);
 
 static inline struct layout query_layout(const struct query *query, size_t payload_size)
 {
-    return (struct layout){query->w, query->backend != BACKEND_RM_TRACE, payload_size};
+    return (struct layout){query->planes, query->backend != BACKEND_RM_TRACE, payload_size};
 }
 
 #endif

@@ -29,7 +29,7 @@ static const uint8_t magic[] = {'R', 'M', 'T'};
 
 size_t trace_header_size(const struct query *query)
 {
-    return round_up(AT_QUERY + query_size(query) + query->w * SIGNATURE_SIZE + CRC_SIZE,
+    return round_up(AT_QUERY + query_size(query) + query->planes * SIGNATURE_SIZE + CRC_SIZE,
                     HEADER_ALIGNMENT);
 }
 
@@ -41,7 +41,8 @@ size_t trace_size(const struct query *query, size_t payload_size)
 
 bool query_fits(const struct query *query, const struct header *header)
 {
-    return header->identity.backend == query->backend && header_layout(header).planes == query->w;
+    return header->identity.backend == query->backend &&
+           header_layout(header).planes == query->planes;
 }
 
 static enum rmec_status check_envelope(const uint8_t *bytes, size_t size,
@@ -83,7 +84,7 @@ enum rmec_status trace_parse_header(const uint8_t *bytes, size_t size, struct tr
                           .position = load32(bytes + AT_POSITION),
                           .tag = load32(bytes + AT_TAG)};
     memcpy(trace->signatures.plane, bytes + AT_QUERY + query_size(&trace->query),
-           trace->query.w * SIGNATURE_SIZE);
+           trace->query.planes * SIGNATURE_SIZE);
     status = header_check(&trace->header, report);
     if (status)
         return status == RMEC_UNSUPPORTED ? status : RMEC_BAD_TRACE;
@@ -111,7 +112,7 @@ void trace_write_header(const struct trace *trace, uint8_t *bytes)
     store32(bytes + AT_TAG, header->identity.tag);
     query_write(&trace->query, bytes + AT_QUERY);
     memcpy(bytes + AT_QUERY + query_size(&trace->query), trace->signatures.plane,
-           trace->query.w * SIGNATURE_SIZE);
+           trace->query.planes * SIGNATURE_SIZE);
     store32(bytes + size - CRC_SIZE, checksum(CRC_ZLIB, bytes, size - CRC_SIZE));
 }
 

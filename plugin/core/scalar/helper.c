@@ -7,11 +7,11 @@
 static bool link_query(struct program *program, const struct query *query)
 {
     struct bitmatrix matrix;
-    if (!bitmatrix_init(&matrix, query->bits, query->w))
+    if (!bitmatrix_init(&matrix, query->bits, query->planes))
         return false;
     for (unsigned row = 0; row < query->bits; row++)
         bitmatrix_add_mask(&matrix, row, 0, query->mask[row]);
-    program_add_input(program, query->w);
+    program_add_input(program, query->planes);
     program_add_output(program, query->bits);
     bool ok = program_link(program, NOT_COMPILED, &matrix);
     bitmatrix_free(&matrix);
@@ -25,12 +25,12 @@ enum rmec_status scalar_trace(struct trace *trace, const uint8_t *payload, uint8
     struct layout layout = header_layout(&trace->header);
     struct program program = {0};
     struct runner runner = {0};
-    uint8_t *buffer = tiles_allocate(layout.symbols ? query->w * PIECE : 0);
+    uint8_t *buffer = tiles_allocate(layout.symbols ? query->planes * PIECE : 0);
     bool ok = buffer && link_query(&program, query) && runner_open(&runner, &program);
 
     struct sign_ring rings[MAX_PLANES];
     struct signer signer;
-    signer_start(&signer, rings, query->w);
+    signer_start(&signer, rings, query->planes);
     for (size_t offset = 0; ok && offset < layout_plane_size(&layout); offset += PIECE) {
         const uint8_t *input = layout_read(&layout, payload, offset, buffer);
         uint8_t *output = body + offset * query->bits;

@@ -21,7 +21,7 @@ static bool trace_is_intact(const struct rebuild *rebuild, unsigned index)
     sign_stream(rebuild->answers->body[index], query->bits, layout_plane_size(&rebuild->layout),
                 found);
     for (unsigned bit = 0; bit < query->bits; bit++) {
-        for (unsigned plane = 0; plane < query->w; plane++)
+        for (unsigned plane = 0; plane < query->planes; plane++)
             if (query->mask[bit] >> plane & 1)
                 found[bit] ^= rebuild->answers->signatures[index].plane[plane];
         if (found[bit])
