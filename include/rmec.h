@@ -149,8 +149,12 @@ RMEC_API unsigned rmec_code_k(const struct rmec_code *code);
 /* Any distance - 1 fragments may be lost. For a long isa_l_rs_vand code it is a lower bound. */
 RMEC_API unsigned rmec_code_distance(const struct rmec_code *code);
 
-/* The bits in a symbol, which is the number of planes in a fragment. */
+/* The bits in a symbol, which is what one fragment holds of one codeword. That is the number of
+ * planes in a fragment, or for a layered code 8 for each slice. */
 RMEC_API unsigned rmec_code_planes(const struct rmec_code *code);
+
+/* The slices in a fragment, which a helper can read apart; 1 unless the code is layered. */
+RMEC_API unsigned rmec_code_slices(const struct rmec_code *code);
 
 /* Finds few fragments outside `lost` and `unavailable` (or NULL) from which `lost` can be
  * reconstructed: k of an MDS code, a local group where the code has one. With nothing lost, it
@@ -303,8 +307,11 @@ RMEC_API unsigned rmec_plan_bits(const struct rmec_plan *plan, unsigned index);
 /* What the helpers send, in fragments, headers apart. */
 RMEC_API double rmec_plan_traffic(const struct rmec_plan *plan);
 
-/* The number of helpers. Each reads its whole fragment. */
+/* The number of helpers. Each reads its whole fragment, unless the code is layered. */
 RMEC_API unsigned rmec_plan_reads(const struct rmec_plan *plan);
+
+/* What the helpers read, in fragments, headers apart. */
+RMEC_API double rmec_plan_disk_traffic(const struct rmec_plan *plan);
 
 /* Whether the rebuild detects rot in any one helper's fragment. */
 RMEC_API bool rmec_plan_verifies(const struct rmec_plan *plan);
@@ -323,6 +330,17 @@ RMEC_API enum rmec_status rmec_trace_size(const void *query, size_t query_size,
                                           size_t fragment_size, size_t *size,
                                           struct rmec_report *report);
 
+struct rmec_extent {
+    size_t offset;
+    size_t length;
+};
+
+/* The ranges of a fragment that rmec_trace looks at for this query; the rest of its buffer may hold
+ * anything. They rise, and no two touch. `capacity` and *count are in extents. */
+RMEC_API enum rmec_status rmec_extents(const void *query, size_t query_size, size_t fragment_size,
+                                       struct rmec_extent extents[], size_t capacity, size_t *count,
+                                       struct rmec_report *report);
+
 /* The helper's side. It needs no code and keeps no state. */
 RMEC_API enum rmec_status rmec_trace(const void *query, size_t query_size, const void *fragment,
                                      size_t fragment_size, void *trace, size_t capacity,
@@ -338,6 +356,18 @@ RMEC_API enum rmec_status rmec_rebuild(const struct rmec_plan *plan,
                                        const struct rmec_buffer traces[], size_t count,
                                        void *const outputs[], size_t capacity, size_t *size,
                                        struct rmec_report *report);
+
+/* Checking a stripe without moving it */
+
+/* The query for signatures alone. Its helper reads its whole fragment. It lives as long as the
+ * code. */
+RMEC_API struct rmec_buffer rmec_code_witness_query(const struct rmec_code *code);
+
+/* Like rmec_verify, for the fragments' answers to that query. Only a layered code's answers can be
+ * checked against the tag, and otherwise `verified` stands for the stripe's redundancy. */
+RMEC_API enum rmec_status rmec_verify_traces(const struct rmec_code *code,
+                                             const struct rmec_buffer traces[], size_t count,
+                                             struct rmec_report *report);
 
 #ifdef __cplusplus
 }

@@ -154,6 +154,18 @@ struct traces traces_take(const struct sample *sample, const struct rmec_plan *p
     return traces;
 }
 
+struct traces witnesses_take(const struct sample *sample, struct rmec_set lost)
+{
+    struct traces traces = {0};
+    struct rmec_set present = set_minus(set_below(sample->n), lost);
+    SET_FOR_EACH (index, &present) {
+        traces.index[traces.count] = index;
+        assert_ok(try_trace(rmec_code_witness_query(sample->code), sample->fragment[index],
+                            sample->size, &traces.list[traces.count++], NULL));
+    }
+    return traces;
+}
+
 void traces_free(struct traces *traces)
 {
     for (size_t i = 0; i < traces->count; i++)

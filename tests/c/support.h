@@ -70,6 +70,8 @@ enum rmec_status try_rebuild(const struct sample *sample, const struct rmec_plan
 enum rmec_status try_trace(struct rmec_buffer query, const uint8_t *fragment, size_t size,
                            struct rmec_buffer *trace, struct rmec_report *report);
 struct traces traces_take(const struct sample *sample, const struct rmec_plan *plan);
+/* The answers of the fragments outside `lost` to the query for signatures. */
+struct traces witnesses_take(const struct sample *sample, struct rmec_set lost);
 void traces_free(struct traces *traces);
 
 struct rmec_plan *make_plan(const struct rmec_code *code, struct rmec_loss loss);

@@ -259,6 +259,65 @@ TEST(verify_finds_silent_damage_in_a_whole_stripe)
     rmec_code_destroy(code);
 }
 
+static enum rmec_status verify_by_witnesses(const struct sample *sample, struct rmec_set lost,
+                                            struct rmec_report *report)
+{
+    struct traces traces = witnesses_take(sample, lost);
+    assert_true(traces.list[0].size <= 80);
+    enum rmec_status status = rmec_verify_traces(sample->code, traces.list, traces.count, report);
+    traces_free(&traces);
+    return status;
+}
+
+TEST(signatures_alone_show_what_verify_shows)
+{
+    struct rmec_code *code = make_code("10+4");
+    struct sample sample = sample_make(code, 9000, 1, false);
+    struct sample other = sample_make(code, 9000, 2, false);
+    struct rmec_report report;
+    assert_ok(verify_by_witnesses(&sample, SET(0, 1, 2), &report));
+    assert_true(report.verified);
+    assert_ok(verify_by_witnesses(&sample, SET(0, 1, 2, 3), &report));
+    assert_false(report.verified);
+
+    sample.fragment[12][500] ^= 1;
+    assert_int_equal(verify_by_witnesses(&sample, SET(0, 1, 2), &report), RMEC_INCONSISTENT);
+    assert_set_equal(report.bad, EMPTY);
+    memcpy(sample.fragment[4], other.fragment[4], sample.size);
+    assert_int_equal(verify_by_witnesses(&sample, EMPTY, &report), RMEC_INCONSISTENT);
+    assert_set_equal(report.bad, SET(4, 12));
+
+    struct rmec_plan *plan = make_plan(code, (struct rmec_loss){.lost = SET(0)});
+    struct traces traces = traces_take(&other, plan);
+    assert_int_equal(rmec_verify_traces(code, traces.list, traces.count, NULL), RMEC_BAD_TRACE);
+    assert_int_equal(rmec_verify_traces(code, NULL, 0, NULL), RMEC_UNRECOVERABLE);
+    traces_free(&traces);
+    rmec_plan_destroy(plan);
+    sample_free(&sample);
+    sample_free(&other);
+    rmec_code_destroy(code);
+}
+
+TEST(a_scalar_codes_helper_reads_its_whole_fragment)
+{
+    struct rmec_code *code = make_code("10+4");
+    struct rmec_plan *plan = make_plan(code, (struct rmec_loss){.lost = SET(0)});
+    struct rmec_buffer query = rmec_plan_query(plan, 1);
+    struct rmec_extent extent;
+    size_t count;
+    assert_int_equal(rmec_extents(query.data, query.size, 999, NULL, 0, &count, NULL),
+                     RMEC_NO_ROOM);
+    assert_int_equal(count, 1);
+    assert_ok(rmec_extents(query.data, query.size, 999, &extent, 1, &count, NULL));
+    assert_true(extent.offset == 0 && extent.length == 999);
+    assert_int_equal(rmec_extents(query.data, query.size, 79, &extent, 1, &count, NULL),
+                     RMEC_INVALID);
+    assert_true(rmec_plan_disk_traffic(plan) == rmec_plan_reads(plan));
+    assert_int_equal(rmec_code_slices(code), 1);
+    rmec_plan_destroy(plan);
+    rmec_code_destroy(code);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -269,6 +328,8 @@ int main(void)
         cmocka_unit_test(with_no_redundancy_the_result_says_so_and_still_refuses_another_stripe),
         cmocka_unit_test(a_helper_refuses_a_malformed_query_or_a_fragment_that_fails_its_checksum),
         cmocka_unit_test(verify_finds_silent_damage_in_a_whole_stripe),
+        cmocka_unit_test(signatures_alone_show_what_verify_shows),
+        cmocka_unit_test(a_scalar_codes_helper_reads_its_whole_fragment),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

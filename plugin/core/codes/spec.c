@@ -204,6 +204,12 @@ void spec_format(const struct spec *spec, char text[SPEC_TEXT_SIZE])
         snprintf(text, SPEC_TEXT_SIZE, "%u+%u/gf%u", spec->k, spec->m, 1U << spec->w);
 }
 
+unsigned spec_slices(const struct spec *spec)
+{
+    (void)spec;
+    return 1;
+}
+
 unsigned spec_symbol_bits(const struct spec *spec)
 {
     return spec->w;

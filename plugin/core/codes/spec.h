@@ -43,6 +43,9 @@ static inline bool spec_is_ours(const struct spec *spec)
     return spec->backend == BACKEND_RM_TRACE;
 }
 
+/* The parts of a payload that can be read and checked apart. */
+unsigned spec_slices(const struct spec *spec);
+
 /* What one fragment holds of one codeword. */
 unsigned spec_symbol_bits(const struct spec *spec);
 

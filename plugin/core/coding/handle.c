@@ -42,6 +42,8 @@ enum rmec_status rmec_code_create(const char *spec, struct rmec_code **code,
                                  .n = parsed.k + parsed.m,
                                  .k = parsed.k};
     spec_format(&parsed, handle->text);
+    struct query witness = query_witness(&parsed);
+    query_write(&witness, handle->witness_query);
     if (!handle->family->open(handle)) {
         rmec_code_destroy(handle);
         return FAIL_MEMORY(report);
@@ -81,6 +83,17 @@ unsigned rmec_code_distance(const struct rmec_code *code)
 unsigned rmec_code_planes(const struct rmec_code *code)
 {
     return spec_symbol_bits(&code->spec);
+}
+
+unsigned rmec_code_slices(const struct rmec_code *code)
+{
+    return spec_slices(&code->spec);
+}
+
+struct rmec_buffer rmec_code_witness_query(const struct rmec_code *code)
+{
+    struct query witness = query_witness(&code->spec);
+    return (struct rmec_buffer){code->witness_query, query_size(&witness)};
 }
 
 size_t rmec_fragment_size(const struct rmec_code *code, size_t data_size)

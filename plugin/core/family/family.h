@@ -15,6 +15,7 @@ struct rmec_code {
     unsigned n;
     unsigned k;
     unsigned distance;
+    uint8_t witness_query[RMEC_MAX_QUERY];
     void *algebra;       /* the family's own */
     struct cache *cache; /* its programs, by loss pattern */
 };
@@ -74,6 +75,10 @@ struct family {
     /* Writes all that follows the header in each lost fragment, by rising index. */
     enum rmec_status (*rebuild)(const struct rmec_plan *plan, const struct answers *answers,
                                 uint8_t *const *payloads, struct rmec_report *report);
+
+    /* Checks witnesses' answers against each other, as `verify` does with their fragments. */
+    enum rmec_status (*judge)(const struct rmec_code *code, const struct answers *answers,
+                              struct rmec_report *report);
 };
 
 #endif

@@ -17,6 +17,11 @@ struct query query_witness(const struct spec *spec)
         .family = spec->family, .backend = spec->backend, .planes = spec_symbol_bits(spec)};
 }
 
+unsigned query_bits_read(const struct query *query)
+{
+    return query->planes;
+}
+
 size_t query_size(const struct query *query)
 {
     return AT_MASKS + query->bits * divide_up(query->planes, 8);

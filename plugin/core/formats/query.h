@@ -25,6 +25,9 @@ enum rmec_status query_parse(const uint8_t *bytes, size_t size, struct query *qu
 enum rmec_status query_parse_prefix(const uint8_t *bytes, size_t size, struct query *query,
                                     struct rmec_report *report);
 
+/* The bits of each symbol that the helper reads. */
+unsigned query_bits_read(const struct query *query);
+
 size_t query_size(const struct query *query);
 void query_write(const struct query *query, uint8_t *bytes);
 bool query_equal(const struct query *a, const struct query *b);

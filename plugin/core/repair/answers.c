@@ -30,12 +30,30 @@ static enum rmec_status parse(const struct rmec_code *code, struct rmec_buffer b
     return RMEC_OK;
 }
 
-static enum rmec_status check_against_plan(const struct rmec_plan *plan, const struct trace *trace,
-                                           size_t size, struct rmec_report *report)
+/* Who was asked what: the helpers of a plan, or without one, anyone for signatures alone. */
+struct inquiry {
+    const struct rmec_code *code;
+    const struct rmec_plan *plan;
+    const struct rmec_buffer *traces;
+    size_t count;
+    struct header *headers; /* of the usable traces */
+};
+
+static bool was_asked(const struct inquiry *inquiry, const struct trace *trace)
 {
-    if (!rmec_set_has(&plan->helpers, trace->header.index) ||
-        !query_equal(&trace->query, &plan->query[trace->header.index]))
-        return FAIL(report, RMEC_BAD_TRACE, "it answers another query than the plan's");
+    if (inquiry->plan)
+        return rmec_set_has(&inquiry->plan->helpers, trace->header.index) &&
+               query_equal(&trace->query, &inquiry->plan->query[trace->header.index]);
+    struct query witness = query_witness(&inquiry->code->spec);
+    return query_equal(&trace->query, &witness);
+}
+
+static enum rmec_status check_answer(const struct inquiry *inquiry, const struct trace *trace,
+                                     size_t size, struct rmec_report *report)
+{
+    if (!was_asked(inquiry, trace))
+        return FAIL(report, RMEC_BAD_TRACE, "it answers another query than %s",
+                    inquiry->plan ? "the plan's" : "that for signatures");
     size_t expected = trace_size(&trace->query, trace->header.identity.payload_size);
     if (size != expected)
         return FAIL(report, RMEC_BAD_TRACE, "it has %zu bytes, and its header says %zu", size,
@@ -43,69 +61,111 @@ static enum rmec_status check_against_plan(const struct rmec_plan *plan, const s
     return RMEC_OK;
 }
 
-static enum rmec_status collect(struct answers *answers, const struct rmec_plan *plan,
-                                const struct rmec_buffer *traces, size_t count,
-                                struct header *headers, struct rmec_report *report)
+/* Takes the usable traces, and returns why the last of the others is not. */
+static enum rmec_status collect(struct answers *answers, const struct inquiry *inquiry,
+                                struct rmec_report *report)
 {
     enum rmec_status failure = RMEC_OK;
-    struct rmec_set answered = {{0}};
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0, taken = 0; i < inquiry->count; i++) {
+        struct rmec_buffer bytes = inquiry->traces[i];
         struct trace trace;
-        enum rmec_status status = parse(plan->code, traces[i], answered, &trace, report);
-        if (status || (status = check_against_plan(plan, &trace, traces[i].size, report))) {
-            failure = blame_trace(report, status, plan->code, trace.header.index);
+        enum rmec_status status = parse(inquiry->code, bytes, answers->present, &trace, report);
+        if (status || (status = check_answer(inquiry, &trace, bytes.size, report))) {
+            failure = blame_trace(report, status, inquiry->code, trace.header.index);
             continue;
         }
         unsigned index = trace.header.index;
-        headers[set_count(answered)] = trace.header;
-        rmec_set_add(&answered, index);
-        answers->body[index] = (const uint8_t *)traces[i].data + trace_header_size(&trace.query);
+        inquiry->headers[taken++] = trace.header;
+        rmec_set_add(&answers->present, index);
+        answers->body[index] = (const uint8_t *)bytes.data + trace_header_size(&trace.query);
         answers->signatures[index] = trace.signatures;
     }
+    return failure;
+}
 
-    answers->present = answered;
+/* Leaves out the answers for another stripe than most are for; on a tie, all. */
+static enum rmec_status keep_one_stripe(struct answers *answers, const struct inquiry *inquiry,
+                                        struct rmec_report *report)
+{
+    struct rmec_set bad = {{0}};
+    unsigned count = set_count(answers->present);
+    if (!header_vote(inquiry->headers, count, &answers->header)) {
+        answers->present = bad;
+        return fail_inconsistent(&inquiry->code->spec, bad, report);
+    }
+    for (unsigned i = 0; i < count; i++)
+        if (!same_stripe(&inquiry->headers[i], &answers->header))
+            rmec_set_add(&bad, inquiry->headers[i].index);
+    answers->present = set_minus(answers->present, bad);
+    return set_is_empty(bad) ? RMEC_OK : fail_inconsistent(&inquiry->code->spec, bad, report);
+}
 
+static enum rmec_status hear_helpers(struct answers *answers, const struct inquiry *inquiry,
+                                     struct rmec_report *report)
+{
+    enum rmec_status failure = collect(answers, inquiry, report);
     /* A trace too damaged to name its helper leaves that helper without an answer. */
-    struct rmec_set silent = set_minus(plan->helpers, answered);
+    struct rmec_set silent = set_minus(inquiry->plan->helpers, answers->present);
     if (set_is_empty(silent))
-        return failure;
+        return failure ? failure : keep_one_stripe(answers, inquiry, report);
     report->bad = silent;
     return FAIL(report, failure ? failure : RMEC_BAD_TRACE, "no usable trace of fragment %s%s%s",
                 set_text(silent).text, failure ? "; " : "", failure ? report->message : "");
 }
 
-static enum rmec_status check_agreement(struct answers *answers, const struct rmec_plan *plan,
-                                        const struct header *headers, struct rmec_report *report)
+/* One unusable answer does not stop the others from being judged. */
+static enum rmec_status hear_witnesses(struct answers *answers, const struct inquiry *inquiry,
+                                       struct rmec_report *report)
 {
-    struct rmec_set bad = {{0}};
-    unsigned count = set_count(plan->helpers);
-    if (!header_vote(headers, count, &answers->header))
-        return fail_inconsistent(&plan->code->spec, bad, report);
-    for (unsigned i = 0; i < count; i++)
-        if (!same_stripe(&headers[i], &answers->header))
-            rmec_set_add(&bad, headers[i].index);
-    return set_is_empty(bad) ? RMEC_OK : fail_inconsistent(&plan->code->spec, bad, report);
+    enum rmec_status failure = collect(answers, inquiry, report);
+    enum rmec_status status = RMEC_OK;
+    if (!set_is_empty(answers->present) && (status = keep_one_stripe(answers, inquiry, report)))
+        failure = status;
+    if (!set_is_empty(answers->present))
+        status = inquiry->code->family->judge(inquiry->code, answers, report);
+    return status ? status : failure;
+}
+
+static enum rmec_status hear(struct answers *answers, struct inquiry inquiry,
+                             struct rmec_report *report)
+{
+    inquiry.headers = calloc(inquiry.code->n, sizeof *inquiry.headers);
+    answers->present = (struct rmec_set){{0}};
+    answers->signatures = calloc(inquiry.code->n, sizeof *answers->signatures);
+    enum rmec_status status = !inquiry.headers || !answers->signatures ? FAIL_MEMORY(report)
+                              : inquiry.plan ? hear_helpers(answers, &inquiry, report)
+                                             : hear_witnesses(answers, &inquiry, report);
+    free(inquiry.headers);
+    return status;
 }
 
 enum rmec_status answers_gather(struct answers *answers, const struct rmec_plan *plan,
                                 const struct rmec_buffer *traces, size_t count,
                                 struct rmec_report *report)
 {
-    struct header *headers = calloc(plan->code->n, sizeof *headers);
-    answers->signatures = calloc(plan->code->n, sizeof *answers->signatures);
-    enum rmec_status status = headers && answers->signatures
-                                  ? collect(answers, plan, traces, count, headers, report)
-                                  : FAIL_MEMORY(report);
-    if (!status)
-        status = check_agreement(answers, plan, headers, report);
-    free(headers);
-    return status;
+    return hear(answers, (struct inquiry){plan->code, plan, traces, count, NULL}, report);
 }
 
 void answers_free(struct answers *answers)
 {
     free(answers->signatures);
     answers->signatures = NULL;
+}
+
+enum rmec_status rmec_verify_traces(const struct rmec_code *code, const struct rmec_buffer traces[],
+                                    size_t count, struct rmec_report *report)
+{
+    struct rmec_report spare;
+    report = report_begin(report, &spare);
+    if (!code || (!traces && count))
+        return FAIL_NULL(report);
+    if (!count)
+        return FAIL(report, RMEC_UNRECOVERABLE, "there are no traces to verify");
+    struct answers answers;
+    enum rmec_status status =
+        hear(&answers, (struct inquiry){code, NULL, traces, count, NULL}, report);
+    answers_free(&answers);
+    return status;
 }
 
 static enum rmec_status adopt_queries(struct rmec_plan *plan, const struct rmec_buffer *traces,

@@ -4,6 +4,43 @@
 #include "formats/fragment.h"
 #include "kernels/kernel.h"
 
+static enum rmec_status parse_request(const void *bytes, size_t size, size_t fragment_size,
+                                      struct query *query, size_t *payload_size,
+                                      struct rmec_report *report)
+{
+    enum rmec_status status = query_parse(bytes, size, query, report);
+    if (status)
+        return status;
+    *payload_size = fragment_size - RMEC_HEADER_SIZE;
+    if (fragment_size < RMEC_HEADER_SIZE || *payload_size > MAX_PAYLOAD)
+        return FAIL(report, RMEC_INVALID, "no fragment has %zu bytes", fragment_size);
+    return RMEC_OK;
+}
+
+enum rmec_status rmec_extents(const void *query, size_t query_size, size_t fragment_size,
+                              struct rmec_extent extents[], size_t capacity, size_t *count,
+                              struct rmec_report *report)
+{
+    struct rmec_report spare;
+    report = report_begin(report, &spare);
+    if ((!query && query_size) || (!extents && capacity) || !count)
+        return FAIL_NULL(report);
+    struct query parsed;
+    size_t payload_size;
+    enum rmec_status status =
+        parse_request(query, query_size, fragment_size, &parsed, &payload_size, report);
+    if (status)
+        return status;
+    struct rmec_extent found[] = {{0, fragment_size}};
+    *count = 1;
+    if (*count > capacity)
+        return FAIL(report, RMEC_NO_ROOM, "the query has %zu extents, the list has room for %zu",
+                    *count, capacity);
+    for (size_t i = 0; i < *count; i++)
+        extents[i] = found[i];
+    return RMEC_OK;
+}
+
 enum rmec_status rmec_trace_size(const void *query, size_t query_size, size_t fragment_size,
                                  size_t *size, struct rmec_report *report)
 {
@@ -12,13 +49,12 @@ enum rmec_status rmec_trace_size(const void *query, size_t query_size, size_t fr
     if ((!query && query_size) || !size)
         return FAIL_NULL(report);
     struct query parsed;
-    enum rmec_status status = query_parse(query, query_size, &parsed, report);
-    if (status)
-        return status;
-    if (fragment_size < RMEC_HEADER_SIZE || fragment_size - RMEC_HEADER_SIZE > MAX_PAYLOAD)
-        return FAIL(report, RMEC_INVALID, "no fragment has %zu bytes", fragment_size);
-    *size = trace_size(&parsed, fragment_size - RMEC_HEADER_SIZE);
-    return RMEC_OK;
+    size_t payload_size;
+    enum rmec_status status =
+        parse_request(query, query_size, fragment_size, &parsed, &payload_size, report);
+    if (!status)
+        *size = trace_size(&parsed, payload_size);
+    return status;
 }
 
 enum rmec_status rmec_trace(const void *query, size_t query_size, const void *fragment,

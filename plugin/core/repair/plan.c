@@ -90,6 +90,14 @@ unsigned rmec_plan_reads(const struct rmec_plan *plan)
     return set_count(plan->helpers);
 }
 
+double rmec_plan_disk_traffic(const struct rmec_plan *plan)
+{
+    unsigned bits = 0;
+    SET_FOR_EACH (index, &plan->helpers)
+        bits += query_bits_read(&plan->query[index]);
+    return (double)bits / spec_symbol_bits(&plan->code->spec);
+}
+
 bool rmec_plan_verifies(const struct rmec_plan *plan)
 {
     return plan->verifies;

@@ -5,30 +5,47 @@
 #include "base/report.h"
 #include "base/set.h"
 
-static enum rmec_status judge(struct stripe *stripe, struct relations *relations,
-                              struct signatures *signatures, struct rmec_report *report)
+/* Finds the checks among `present`, and returns the fragments that are in one. */
+static struct rmec_set find_checks(struct relations *relations, struct rmec_set present,
+                                   struct rmec_report *report)
+{
+    struct ranking ranking = {0};
+    ranking_append(&ranking, present);
+    relations_find(relations, (struct rmec_set){{0}}, &ranking);
+    struct rmec_set checked = relations_support(relations, relations->spares);
+    report->verified = set_equal(checked, present);
+    return checked;
+}
+
+static enum rmec_status compare(const struct relations *relations,
+                                const struct signatures *signatures, struct rmec_set *bad,
+                                struct rmec_report *report)
+{
+    if (consistency_holds(relations, relations->spares, signatures))
+        return RMEC_OK;
+    if (!consistency_blame(relations, signatures, bad))
+        return FAIL_MEMORY(report);
+    return fail_inconsistent(&relations->code->spec, *bad, report);
+}
+
+static enum rmec_status sign_and_compare(struct stripe *stripe, struct relations *relations,
+                                         struct signatures *signatures, struct rmec_report *report)
 {
     const struct code *code = relations->code;
-    struct ranking present = {0};
-    ranking_append(&present, stripe->present);
-    relations_find(relations, (struct rmec_set){{0}}, &present);
-    struct rmec_set checked = relations_support(relations, relations->spares);
-    report->verified = set_equal(checked, stripe->present);
-
+    struct rmec_set checked = find_checks(relations, stripe->present, report);
     struct layout layout = {code->w, !spec_is_ours(&code->spec),
                             stripe->header.identity.payload_size};
     SET_FOR_EACH (index, &checked)
         if (!layout_sign(&layout, stripe->payload[index], signatures[index].plane))
             return FAIL_MEMORY(report);
-    if (consistency_holds(relations, relations->spares, signatures))
-        return RMEC_OK;
 
-    struct rmec_set bad;
-    if (!consistency_blame(relations, signatures, &bad))
-        return FAIL_MEMORY(report);
-    stripe->rejection = fail_inconsistent(&code->spec, bad, report);
+    struct rmec_set bad = {{0}};
+    enum rmec_status status = compare(relations, signatures, &bad, report);
+    if (status != RMEC_INCONSISTENT)
+        return status;
+    stripe->rejection = status;
     stripe->present = set_minus(stripe->present, bad);
-    return set_is_empty(bad) ? stripe->rejection : RMEC_OK;
+    return set_is_empty(bad) ? status : RMEC_OK;
 }
 
 enum rmec_status stripe_cross_check(struct stripe *stripe, const struct code *code,
@@ -37,9 +54,22 @@ enum rmec_status stripe_cross_check(struct stripe *stripe, const struct code *co
     struct relations relations;
     struct signatures *signatures = calloc(code->n, sizeof *signatures);
     enum rmec_status status = relations_init(&relations, code) && signatures
-                                  ? judge(stripe, &relations, signatures, report)
+                                  ? sign_and_compare(stripe, &relations, signatures, report)
                                   : FAIL_MEMORY(report);
     relations_free(&relations);
     free(signatures);
+    return status;
+}
+
+enum rmec_status scalar_judge(const struct rmec_code *handle, const struct answers *answers,
+                              struct rmec_report *report)
+{
+    struct relations relations;
+    if (!relations_init(&relations, scalar_code(handle)))
+        return FAIL_MEMORY(report);
+    struct rmec_set bad = {{0}};
+    find_checks(&relations, answers->present, report);
+    enum rmec_status status = compare(&relations, answers->signatures, &bad, report);
+    relations_free(&relations);
     return status;
 }

@@ -9,4 +9,7 @@
 enum rmec_status stripe_cross_check(struct stripe *stripe, const struct code *code,
                                     struct rmec_report *report);
 
+enum rmec_status scalar_judge(const struct rmec_code *handle, const struct answers *answers,
+                              struct rmec_report *report);
+
 #endif

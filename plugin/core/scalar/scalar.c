@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "codes/relations.h"
+#include "scalar/cross_check.h"
 #include "scalar/solver.h"
 
 static bool open_code(struct rmec_code *handle)
@@ -42,4 +43,5 @@ const struct family scalar_family = {
     .forget = scalar_forget,
     .trace = scalar_trace,
     .rebuild = scalar_rebuild,
+    .judge = scalar_judge,
 };
