@@ -27,8 +27,12 @@ struct row {
     char words[1024];
 };
 
-static const char *const backends[] = {
-    "", "isa_l_rs_cauchy:", "isa_l_rs_vand:", "liberasurecode_rs_vand:", "jerasure_rs_vand:"};
+static const char *const backends[] = {"",
+                                       "isa_l_rs_cauchy:",
+                                       "isa_l_rs_vand:",
+                                       "liberasurecode_rs_vand:",
+                                       "jerasure_rs_vand:",
+                                       "isa_l_rs_vand_inv:"};
 
 /* The shape whose double losses, and losses with a helper away, are stored too. */
 static const char flagship[] = "10+4";
