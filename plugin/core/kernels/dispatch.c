@@ -1,8 +1,8 @@
 /* Which kernel runs. */
 #include <stdatomic.h>
 #include <stdio.h>
-#include <stdlib.h>
 
+#include "base/environment.h"
 #include "base/report.h"
 #include "kernels/kernel.h"
 
@@ -63,8 +63,8 @@ static const struct kernel *choose(void)
     const struct kernel *kernel = atomic_load(&chosen);
     if (kernel)
         return kernel;
-    const char *name = getenv("RMEC_KERNEL");
-    const struct kernel *first_choice = name && *name ? find(name) : available(0);
+    const char *name = environment_get(VARIABLE_KERNEL);
+    const struct kernel *first_choice = *name ? find(name) : available(0);
     return atomic_compare_exchange_strong(&chosen, &kernel, first_choice) ? first_choice : kernel;
 }
 
@@ -80,7 +80,7 @@ enum rmec_status kernel_check(struct rmec_report *report)
 {
     if (choose())
         return RMEC_OK;
-    fail_unknown(getenv("RMEC_KERNEL"), report);
+    fail_unknown(environment_get(VARIABLE_KERNEL), report);
     return FAIL(report, RMEC_INVALID, "RMEC_KERNEL: %s", report->message);
 }
 
