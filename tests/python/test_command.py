@@ -176,3 +176,14 @@ def test_no_result_replaces_a_fragment(archives):
         "trace", plan_json("10+4", "0")["helpers"][0]["query"], archives[1], archives[1], status=1
     )
     assert archives.contents() == archives.original
+
+
+def test_damage_that_is_itself_a_codeword_is_not_called_sound(tmp_path):
+    folder = tmp_path / "swift"
+    write_as_swift_does(folder, rmec.Code("10+4"), [noise(200000)])
+    for path in folder.iterdir():
+        data = path.read_bytes()
+        path.write_bytes(data[: 80 + 4096] + bytes(4096) + data[80 + 8192 :])
+    for words in (("verify", folder), ("repair", folder), ("decode", folder, "-")):
+        result = command(*words, status=1)
+        assert "does not match its tag" in result.stderr and not result.stdout

@@ -101,7 +101,7 @@ def test_a_list_of_files_or_directories_is_restored_to_the_disk_that_lacks_one(t
     for operands in (paths, [path.parent for path in paths]):
         paths[2].unlink()
         assert "missing" in command("verify", *operands, status=1).stderr
-        assert "warning" not in command("repair", *operands).stderr
+        assert "warning:" not in command("repair", *operands).stderr
         assert tree(tmp_path) == original
 
     paths[2].unlink()

@@ -197,6 +197,8 @@ static void print_outcome(const struct rebuilder *rebuilder)
     for (size_t i = 0; i < rebuilder->count; i++)
         moved += rebuilder->input[i].consumed;
     progress_clear();
+    if (!rebuilder->verified && !rebuilder->first.spec[0])
+        warn_unverifiable(rebuilder->request->code);
     printf("Rebuilt ");
     print_indexes(stdout, &rebuilder->request->loss.lost, " ");
     printf(" from %zu traces of %s in all (%.2f fragments). %s\n", rebuilder->count,

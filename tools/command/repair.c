@@ -157,22 +157,27 @@ static bool repair(struct repairer *repairer)
 
 static void print_outcome(const struct repairer *repairer, bool json)
 {
-    unsigned k = rmec_code_k(repairer->survey.code);
+    const struct survey *survey = &repairer->survey;
+    bool tagged = survey->roster.first.spec[0];
+    bool verified = set_is_empty(repairer->targets) ? survey->verified : repairer->verified;
+    if (!verified && !tagged && !set_is_empty(repairer->targets))
+        warn_unverifiable(survey->code);
+    unsigned k = rmec_code_k(survey->code);
     uint64_t whole_bytes = k * repairer->rebuilt_bytes;
     double traffic =
         whole_bytes ? (double)repairer->trace_bytes / (double)repairer->rebuilt_bytes : 0;
     if (json) {
-        printf("{\"code\": \"%s\", \"rebuilt\": [", rmec_code_spec(repairer->survey.code));
+        printf("{\"code\": \"%s\", \"rebuilt\": [", rmec_code_spec(survey->code));
         print_indexes(stdout, &repairer->targets, ", ");
         printf("], \"bytes\": %" PRIu64 ", \"whole_bytes\": %" PRIu64 ", \"read_bytes\": %" PRIu64
                ", \"traffic\": %.4f, \"verified\": %s, \"sources_verified\": %s}\n",
                repairer->trace_bytes, whole_bytes, repairer->read_bytes, traffic,
-               repairer->verified ? "true" : "false", repairer->survey.verified ? "true" : "false");
+               verified ? "true" : "false", survey->verified ? "true" : "false");
         return;
     }
     if (set_is_empty(repairer->targets)) {
-        printf("All %u fragments are sound: nothing to repair.\n",
-               rmec_code_n(repairer->survey.code));
+        printf("All %u fragments are %s: nothing to repair.\n", rmec_code_n(survey->code),
+               verified ? "sound" : "there, but not all could be checked");
         return;
     }
     printf("Rebuilt fragment%s ", set_count(repairer->targets) > 1 ? "s" : "");
@@ -184,11 +189,11 @@ static void print_outcome(const struct repairer *repairer, bool json)
            traffic);
     printf("  Reed-Solomon    %12" PRIu64 " bytes (%u fragments)\n", whole_bytes, k);
     printf("  read by helpers %12" PRIu64 " bytes\n", repairer->read_bytes);
-    if (repairer->verified)
-        puts("The result is verified against the stripe's redundancy.");
+    if (verified)
+        puts("The result is verified.");
     else
         printf("The rebuild is unverified: no redundancy was left to check it with.%s\n",
-               repairer->survey.verified ? " Its sources match the stripe's tag." : "");
+               tagged && survey->verified ? " Its sources match the stripe's tag." : "");
 }
 
 enum exit_code run_repair(const struct request *request)

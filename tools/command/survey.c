@@ -48,7 +48,8 @@ static void mark_foreign(struct survey *survey, struct archive *archive, const c
 }
 
 /* Finds out what is wrong with a fragment that does not fit the others. */
-static void mark_misfit(struct survey *survey, struct archive *archive, const uint8_t *fragment)
+static void mark_misfit(struct survey *survey, struct archive *archive, const uint8_t *fragment,
+                        const char *suspicion)
 {
     struct rmec_report own;
     enum rmec_status status = rmec_fragment_check(survey->code, fragment, survey->info.size, &own);
@@ -57,8 +58,7 @@ static void mark_misfit(struct survey *survey, struct archive *archive, const ui
     else if (status || survey->info.spec[0])
         mark_damaged(survey, archive, status ? own.message : "it disagrees with the others");
     else
-        roster_judge(&survey->roster, archive, DOUBTFUL, "damaged",
-                     "it disagrees with the others, or is another stripe's");
+        roster_judge(&survey->roster, archive, DOUBTFUL, "at odds with the others", suspicion);
     archive->offered = false;
 }
 
@@ -203,7 +203,7 @@ bool survey_reject(struct survey *survey, const struct rmec_report *report)
 {
     struct rmec_set rejected = set_common(report->bad, survey->usable);
     SET_FOR_EACH (index, &rejected) {
-        mark_misfit(survey, survey->source[index], survey_fragment(survey, index));
+        mark_misfit(survey, survey->source[index], survey_fragment(survey, index), report->message);
         load(survey, index);
     }
     return !set_is_empty(rejected);
@@ -273,7 +273,7 @@ bool survey_verify(struct survey *survey)
     for (size_t i = 0; i < survey->roster.count; i++) {
         const uint8_t *copy = dissent_of(survey, survey->roster.members[i]);
         if (copy)
-            mark_misfit(survey, survey->roster.members[i], copy);
+            mark_misfit(survey, survey->roster.members[i], copy, "rotten or from another stripe");
     }
     look_into_loss(survey);
     return true;

@@ -36,6 +36,16 @@ enum exit_code explain(enum rmec_status status, const struct rmec_report *report
                                                                                          : FAILED;
 }
 
+void warn_unverifiable(const struct rmec_code *code)
+{
+    say("warning: nothing was left to check this rebuild with. If a source was rotten or from "
+        "another stripe, the result is wrong, and no later check of these archives can tell: rmec "
+        "verify will call them sound. Compare the object with its own checksum, such as its ETag");
+    if (strncmp(rmec_code_spec(code), "jerasure", strlen("jerasure")) == 0)
+        say("warning: the result is also wrong if Jerasure wrote with w = 8 or 32: the headers do "
+            "not say, and rmec takes them for w = 16");
+}
+
 struct size_text size_text(uint64_t bytes)
 {
     static const char *const units[] = {"bytes", "KiB", "MiB", "GiB", "TiB", "PiB"};

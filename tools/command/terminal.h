@@ -16,6 +16,9 @@ bool refuse_errno(const char *action, const char *path);
 /* Says what the library reported, and returns the exit code that goes with `status`. */
 enum exit_code explain(enum rmec_status status, const struct rmec_report *report);
 
+/* For another backend's fragments, which have no tag, after a rebuild that was not verified. */
+void warn_unverifiable(const struct rmec_code *code);
+
 struct size_text {
     char text[24];
 };

@@ -19,6 +19,8 @@ static void print_findings(const struct survey *survey, struct rmec_set bad)
         printf(". That is too many: %s.\n", survey->unrecoverable.message);
     else
         printf(". rmec repair can rebuild them.\n");
+    if (!survey->verified)
+        puts("Too few are left to check the others, which may be wrong too.");
 }
 
 enum exit_code run_verify(const struct request *request)
