@@ -15,8 +15,9 @@ dist_pypackage_DATA = \
 pypackage_LTLIBRARIES = _rmec.abi3.la
 _rmec_abi3_la_SOURCES = \
 	%D%/extension/abi.h %D%/extension/convert.c %D%/extension/convert.h \
-	%D%/extension/data.c %D%/extension/data.h %D%/extension/metadata.c \
-	%D%/extension/metadata.h %D%/extension/module.c
+	%D%/extension/data.c %D%/extension/data.h %D%/extension/helper.c \
+	%D%/extension/helper.h %D%/extension/metadata.c %D%/extension/metadata.h \
+	%D%/extension/module.c
 _rmec_abi3_la_CPPFLAGS = $(AM_CPPFLAGS) -isystem $(PYTHON_INCLUDE)
 _rmec_abi3_la_LIBADD = libcore.la
 _rmec_abi3_la_LDFLAGS = -module -avoid-version \

@@ -60,6 +60,23 @@ def test_the_error_names_the_bad_helper_and_a_new_plan_does_without():
     assert CODE.decode(rotten) == DATA and CODE.reconstruct(rotten[1:], [0]).bad == [5]
 
 
+def test_a_scalar_code_has_one_slice_and_its_helpers_read_all_of_it():
+    plan, size = CODE.plan([3]), len(FRAGMENTS[0])
+    assert CODE.slices == 1 and plan.disk_traffic == plan.reads == 13
+    for query in (*plan.queries.values(), CODE.witness_query):
+        assert rmec.extents(size, query) == [(0, size)]
+
+
+def test_a_stripe_is_checked_from_signatures_alone():
+    answers = {i: rmec.trace(fragment, CODE.witness_query) for i, fragment in enumerate(FRAGMENTS)}
+    assert CODE.verify_traces(answers) and max(map(len, answers.values())) < 150
+    assert not CODE.verify_traces(answers[i] for i in range(10))
+    answers[5] = rmec.trace(flip(FRAGMENTS[5], 999), CODE.witness_query)
+    with pytest.raises(rmec.Inconsistent) as caught:
+        CODE.verify_traces(answers)
+    assert caught.value.bad == [5]
+
+
 def mapped(data):
     memory = mmap.mmap(-1, len(data))
     memory.write(data)
@@ -109,6 +126,10 @@ def test_any_buffer_will_do(wrap):
         (rmec.InvalidArgument, lambda: rmec.trace_size(1 << 70, CODE.plan([1]).queries[0])),
         (rmec.BadFragment, lambda: rmec.restamp(b"", 0x010602)),
         (TypeError, lambda: rmec.restamp(FRAGMENTS[0], 67074.0)),
+        (rmec.InvalidArgument, lambda: rmec.extents(-1, CODE.witness_query)),
+        (rmec.InvalidArgument, lambda: rmec.extents(79, CODE.witness_query)),
+        (rmec.BadQuery, lambda: rmec.extents(1000, b"")),
+        (rmec.BadTrace, lambda: CODE.verify_traces(FRAGMENTS)),
         (rmec.NoScheme, lambda: CODE.plan([0], scheme="paper")),
         (rmec.Unrecoverable, lambda: CODE.plan(range(5))),
         (rmec.Unrecoverable, lambda: CODE.decode(FRAGMENTS[:9] * 2)),
@@ -289,6 +310,8 @@ calls = [
     lambda: code.decode(fragments[3:]), lambda: code.decode([fragments[0], None]),
     lambda: plan.rebuild(traces[1:]), lambda: rmec.trace(b"", plan.queries[1]),
     lambda: rmec.Code("0+1"), lambda: code.plan([0, 1, 2]), lambda: code.fragments_needed([300]),
+    lambda: rmec.extents(144, plan.queries[1]), lambda: code.verify_traces(traces),
+    lambda: rmec.restamp(fragments[0], 0x010602), lambda: rmec.restamp(fragments[0], 0),
 ]
 def use(rounds):
     for call in calls * rounds:
@@ -298,7 +321,7 @@ def use(rounds):
             pass
     gc.collect()
     return mallinfo().field[7], sys.getallocatedblocks(), sys.getrefcount(fragments[0])
-before, after = use(200), use(20000)
+before, after = use(200), use(16000)
 print(*(new - old for old, new in zip(before, after)))
 """
 

@@ -166,13 +166,30 @@ static enum rmec_status run_verify(const struct job *job, void *const *outputs, 
     return rmec_verify(job->code, job->inputs.buffers, job->inputs.count, report);
 }
 
+static enum rmec_status run_verify_traces(const struct job *job, void *const *outputs,
+                                          size_t capacity, size_t *size, struct rmec_report *report)
+{
+    (void)outputs;
+    *size = capacity;
+    return rmec_verify_traces(job->code, job->inputs.buffers, job->inputs.count, report);
+}
+
+static PyObject *do_check(struct job *job, PyObject *args)
+{
+    PyObject *inputs;
+    if (!PyArg_ParseTuple(args, "O&O", to_code, &job->code, &inputs))
+        return NULL;
+    return do_job(job, inputs, NULL);
+}
+
 PyObject *py_verify(PyObject *Py_UNUSED(module), PyObject *args)
 {
-    struct job job = {.run = run_verify};
-    PyObject *fragments;
-    if (!PyArg_ParseTuple(args, "O&O", to_code, &job.code, &fragments))
-        return NULL;
-    return do_job(&job, fragments, NULL);
+    return do_check(&(struct job){.run = run_verify}, args);
+}
+
+PyObject *py_verify_traces(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    return do_check(&(struct job){.run = run_verify_traces}, args);
 }
 
 PyObject *py_inspect(PyObject *Py_UNUSED(module), PyObject *fragment)
@@ -217,52 +234,4 @@ PyObject *py_restamp(PyObject *Py_UNUSED(module), PyObject *args)
     PyObject *copy = restamp_copy(&fragment, version);
     PyBuffer_Release(&fragment);
     return copy;
-}
-
-static PyObject *take_trace(const Py_buffer *fragment, const Py_buffer *query)
-{
-    struct rmec_report report;
-    size_t size = 0;
-    rmec_environment_capture();
-    enum rmec_status status = rmec_trace(query->buf, (size_t)query->len, fragment->buf,
-                                         (size_t)fragment->len, NULL, 0, &size, &report);
-    if (status != RMEC_NO_ROOM)
-        return raise_error(status, &report);
-    PyObject *trace = PyBytes_FromStringAndSize(NULL, (Py_ssize_t)size);
-    if (!trace)
-        return NULL;
-    char *start = PyBytes_AsString(trace);
-    PyThreadState *state = unlock_for((size_t)fragment->len);
-    status = rmec_trace(query->buf, (size_t)query->len, fragment->buf, (size_t)fragment->len, start,
-                        size, &size, &report);
-    relock(state);
-    return result_or_error(trace, status, &report);
-}
-
-PyObject *py_trace(PyObject *Py_UNUSED(module), PyObject *args)
-{
-    struct views views;
-    PyObject *trace = NULL;
-    if (views_open(&views, args))
-        trace = views.count == 2
-                    ? take_trace(&views.held[0], &views.held[1])
-                    : PyErr_Format(PyExc_TypeError, "trace takes a fragment and a query");
-    views_close(&views);
-    return trace;
-}
-
-PyObject *py_trace_size(PyObject *Py_UNUSED(module), PyObject *args)
-{
-    uint32_t fragment_size;
-    PyObject *object;
-    Py_buffer query;
-    if (!PyArg_ParseTuple(args, "O&O", to_uint32, &fragment_size, &object) ||
-        !view_open(&query, object))
-        return NULL;
-    struct rmec_report report;
-    size_t size;
-    enum rmec_status status =
-        rmec_trace_size(query.buf, (size_t)query.len, fragment_size, &size, &report);
-    PyBuffer_Release(&query);
-    return status ? raise_error(status, &report) : PyLong_FromSize_t(size);
 }

@@ -9,9 +9,8 @@ PyObject *py_decode(PyObject *module, PyObject *args);
 PyObject *py_reconstruct(PyObject *module, PyObject *args);
 PyObject *py_rebuild(PyObject *module, PyObject *args);
 PyObject *py_verify(PyObject *module, PyObject *args);
+PyObject *py_verify_traces(PyObject *module, PyObject *args);
 PyObject *py_inspect(PyObject *module, PyObject *fragment);
 PyObject *py_restamp(PyObject *module, PyObject *args);
-PyObject *py_trace(PyObject *module, PyObject *args);
-PyObject *py_trace_size(PyObject *module, PyObject *args);
 
 #endif

@@ -1,5 +1,6 @@
 /* rmec._rmec: codes, plans, and the table of functions. _rmec.pyi has their signatures. */
 #include "data.h"
+#include "helper.h"
 #include "metadata.h"
 
 static PyObject *py_code(PyObject *Py_UNUSED(module), PyObject *args)
@@ -16,8 +17,9 @@ static PyObject *py_code(PyObject *Py_UNUSED(module), PyObject *args)
         return raise_error(status, &report);
     PyObject *capsule = from_code(code);
     return capsule
-               ? Py_BuildValue("NsIIII", capsule, rmec_code_spec(code), rmec_code_n(code),
-                               rmec_code_k(code), rmec_code_distance(code), rmec_code_planes(code))
+               ? Py_BuildValue("NsIIIIIN", capsule, rmec_code_spec(code), rmec_code_n(code),
+                               rmec_code_k(code), rmec_code_distance(code), rmec_code_planes(code),
+                               rmec_code_slices(code), from_buffer(rmec_code_witness_query(code)))
                : NULL;
 }
 
@@ -104,7 +106,8 @@ static PyObject *py_plan(PyObject *Py_UNUSED(module), PyObject *args)
     if (status)
         return raise_error(status, &report);
     PyObject *capsule = from_plan(plan, owner);
-    return capsule ? Py_BuildValue("NNdOs", capsule, list_helpers(plan), rmec_plan_traffic(plan),
+    return capsule ? Py_BuildValue("NNddOs", capsule, list_helpers(plan), rmec_plan_traffic(plan),
+                                   rmec_plan_disk_traffic(plan),
                                    rmec_plan_verifies(plan) ? Py_True : Py_False,
                                    rmec_plan_method(plan))
                    : NULL;
@@ -143,11 +146,13 @@ static PyMethodDef functions[] = {
     {"reconstruct", py_reconstruct, METH_VARARGS, NULL},
     {"rebuild", py_rebuild, METH_VARARGS, NULL},
     {"verify", py_verify, METH_VARARGS, NULL},
+    {"verify_traces", py_verify_traces, METH_VARARGS, NULL},
     {"metadata", py_metadata, METH_O, NULL},
     {"inspect", py_inspect, METH_O, NULL},
     {"restamp", py_restamp, METH_VARARGS, NULL},
     {"trace", py_trace, METH_VARARGS, NULL},
     {"trace_size", py_trace_size, METH_VARARGS, NULL},
+    {"extents", py_extents, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };
 

@@ -15,7 +15,7 @@ import itertools
 import _rmec_hook
 
 from . import _rmec
-from ._code import Code, FragmentInfo, Fragments, Plan, inspect, restamp, trace, trace_size
+from ._code import Code, FragmentInfo, Fragments, Plan, extents, inspect, restamp, trace, trace_size
 from .errors import (
     BadChecksum,
     BadFragment,
@@ -50,6 +50,7 @@ __all__ = [
     "Unrecoverable",
     "Unsupported",
     "WrongCode",
+    "extents",
     "inspect",
     "kernel",
     "kernels",

@@ -20,8 +20,8 @@ _WITNESSES = (None, True, False)
 class Fragments(list[bytes]):
     """Rebuilt fragments.
 
-    `verified` is false if there was nothing left to check them with. `bad` has the sources
-    that were left out.
+    `verified` is true if they were checked: against the stripe's tag or, after a rebuild from
+    traces, against its redundancy. `bad` has the sources that were left out.
     """
 
     def __init__(
@@ -61,13 +61,14 @@ def _position(name: str, value: object, choices: Sequence[object]) -> int:
 class Plan:
     """What each helper should send. Code.plan makes one.
 
-    lost      the indexes that rebuild returns, in that order
-    queries   each helper's query, by its index
-    bits      the bits of each symbol that each helper sends
-    traffic   what the helpers send, in fragments
-    reads     the number of helpers, each of which reads its whole fragment
-    verifies  whether a rebuild detects rot in any one helper's fragment
-    method    how the plan was found, in words
+    lost          the indexes that rebuild returns, in that order
+    queries       each helper's query, by its index
+    bits          the bits of each symbol that each helper sends
+    traffic       what the helpers send, in fragments
+    disk_traffic  what the helpers read, in fragments
+    reads         the number of helpers; each reads its whole fragment, unless the code is layered
+    verifies      whether a rebuild detects rot in any one helper's fragment
+    method        how the plan was found, in words
     """
 
     def __init__(
@@ -76,6 +77,7 @@ class Plan:
         handle: _rmec.PlanHandle,
         helpers: list[tuple[int, int, bytes]],
         traffic: float,
+        disk_traffic: float,
         verifies: bool,
         method: str,
     ) -> None:
@@ -84,6 +86,7 @@ class Plan:
         self.queries = {index: query for index, _, query in helpers}
         self.bits = {index: bits for index, bits, _ in helpers}
         self.traffic = traffic
+        self.disk_traffic = disk_traffic
         self.reads = len(helpers)
         self.verifies = verifies
         self.method = method
@@ -106,13 +109,26 @@ class Plan:
 class Code:
     """An erasure code, from a spec such as "10+4", "rm(4,2,3)" or "isa_l_rs_cauchy:10+4".
 
-    It has n = k + m fragments of `planes` planes each, and any `distance` - 1 may be lost.
+    n, k, m        it has n = k + m fragments, and the first k hold the data
+    distance       any distance - 1 fragments may be lost
+    planes         the bits in a symbol: a fragment's planes, or 8 for each slice of a layered code
+    slices         the parts of a fragment that a helper can read apart; 1 unless it is layered
+    witness_query  the query for signatures alone, whose answers verify_traces takes
     """
 
     def __init__(self, spec: str) -> None:
         if isinstance(spec, str) and not spec.replace("\0", "\x80").isascii():
             raise BadSpec(f"bad code spec {spec[:60]!r}: it must be plain text, such as 10+4")
-        self._handle, self.spec, self.n, self.k, self.distance, self.planes = _rmec.code(spec)
+        (
+            self._handle,
+            self.spec,
+            self.n,
+            self.k,
+            self.distance,
+            self.planes,
+            self.slices,
+            self.witness_query,
+        ) = _rmec.code(spec)
         self.m = self.n - self.k
 
     def __repr__(self) -> str:
@@ -145,9 +161,18 @@ class Code:
     def verify(self, fragments: Mapping[int, Buffer] | Iterable[Buffer]) -> bool:
         """Raises unless the fragments are sound and agree.
 
-        Returns whether there were enough to check each: against the others, or against their tag.
+        Returns whether there were enough to check: ours against their tag, and another backend's
+        against each other.
         """
         return _rmec.verify(self._handle, _values(fragments))[2]
+
+    def verify_traces(self, traces: Mapping[int, Buffer] | Iterable[Buffer]) -> bool:
+        """Like verify, for the fragments' answers to `witness_query`.
+
+        Only a layered code's answers can be checked against the tag. For any other, True says that
+        each was checked against the others.
+        """
+        return _rmec.verify_traces(self._handle, _values(traces))[2]
 
     def fragments_needed(self, lost: Iterable[int], unavailable: Iterable[int] = ()) -> list[int]:
         """Few whole fragments from which `lost` follow; with nothing lost, k that decode."""
@@ -214,6 +239,14 @@ def trace(fragment: Buffer, query: Buffer) -> bytes:
 def trace_size(fragment_size: int, query: Buffer) -> int:
     """The length of the trace of a fragment of that length."""
     return _rmec.trace_size(fragment_size, query)
+
+
+def extents(fragment_size: int, query: Buffer) -> list[tuple[int, int]]:
+    """The (offset, length) ranges of a fragment that trace looks at, in rising order.
+
+    The rest of its buffer may hold anything.
+    """
+    return _rmec.extents(fragment_size, query)
 
 
 def restamp(fragment: Buffer, version: int) -> bytes:
