@@ -15,7 +15,8 @@ struct ec_backend_common;
 
 /* Stands in for liberasurecode_instance_create: returns a descriptor for the ordinary calls, or a
  * negative error code. The code is k+m, unless priv_args2 is an rmec spec string, which must have
- * the same k and m. `w` and `hd` are ignored. */
+ * the same k and m. `w` and `hd` are ignored. It must not overlap another thread's create or
+ * destroy, since liberasurecode does not share the lock on its list of instances. */
 int rm_trace_instance_create(struct ec_args *args);
 
 /* The backend's operations. Driven directly they see payloads without headers, so they neither

@@ -1,7 +1,6 @@
 /* Translates liberasurecode's backend operations into the core's. */
 #include <errno.h>
 #include <malloc.h>
-#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <syslog.h>
@@ -149,7 +148,8 @@ static int backend_encode(void *desc, char **data, char **parity, int blocksize)
 }
 
 /* The host takes `blocksize` from a header and checks it against nothing. It did allocate the
- * missing fragments at the length that its caller gave. */
+ * missing fragments at the length that its caller gave, but malloc rounds that up. So this keeps
+ * our writes in bounds, and only the tag can show that the sources were a few bytes short. */
 static bool overruns(uint8_t *const *payloads, struct rmec_set missing, size_t blocksize)
 {
     SET_FOR_EACH (index, &missing)
@@ -202,9 +202,9 @@ static int solve(const struct instance *instance, char **data, char **parity,
     report_begin(&report, NULL);
     enum rmec_status status =
         gather(instance, targets.start, missing, (size_t)blocksize, &stripe, &report);
+    struct scrutiny scrutiny = {.spares = SPARES_CHECKED, .tag = instance->headers};
     if (!status)
-        status = code->family->recover(code, &stripe, &targets,
-                                       (struct scrutiny){.spares = SPARES_CHECKED}, &report);
+        status = code->family->recover(code, &stripe, &targets, scrutiny, &report);
     if (!status && !set_is_empty(set_common(report.bad, wanted)))
         status = RMEC_INCONSISTENT;
     if (status)

@@ -1,6 +1,4 @@
 /* The backend, through the installed liberasurecode. */
-#include <pthread.h>
-
 #include "support.h"
 
 #include <erasurecode.h>
@@ -161,6 +159,52 @@ TEST(a_damaged_source_is_routed_around_or_refused)
     rmec_code_destroy(code);
 }
 
+TEST(damage_that_no_spare_fragment_shows_is_refused)
+{
+    struct rmec_code *code = make_code("10+4");
+    int desc = open_instance(10, 4, NULL, CHKSUM_NONE);
+    struct sample sample = sample_make(code, 100000, 4, false);
+    sample.fragment[5][3000] ^= 1;
+    assert_int_equal(host_decode(desc, &sample, SET(0, 1, 2, 3)), -EBADCHKSUM);
+    assert_int_equal(host_reconstruct(desc, &sample, SET(0, 1, 2, 13), 13), -EBADCHKSUM);
+    sample.fragment[5][3000] ^= 1;
+
+    for (unsigned i = 0; i < sample.n; i++)
+        memset(sample.fragment[i] + RMEC_HEADER_SIZE + 4096, 0, 4096);
+    assert_int_equal(host_decode(desc, &sample, SET(0)), -EBADCHKSUM);
+    assert_int_equal(host_reconstruct(desc, &sample, SET(0), 0), -EBADCHKSUM);
+    assert_int_equal(host_reconstruct(desc, &sample, SET(13), 13), -EBADCHKSUM);
+    liberasurecode_instance_destroy(desc);
+    sample_free(&sample);
+    rmec_code_destroy(code);
+}
+
+/* The sizes give every amount of malloc's slack. What follows each fragment is not its own. */
+static void offer_short_fragments(const char *spec)
+{
+    struct rmec_code *code = make_code(spec);
+    int desc = open_instance(10, 4, spec, CHKSUM_NONE);
+    for (size_t data_size = 40000; data_size < 40160; data_size += 40) {
+        struct sample sample = sample_make(code, data_size, data_size, false);
+        for (unsigned cut = 1; cut <= 32; cut++) {
+            sample.size--;
+            for (unsigned i = 0; i < sample.n; i++)
+                sample.fragment[i][sample.size] ^= (uint8_t)(cut + i);
+            assert_true(host_decode(desc, &sample, SET(0, 1, 2, 3)) < 0);
+            assert_true(host_decode(desc, &sample, SET(9)) < 0);
+            assert_true(host_reconstruct(desc, &sample, SET(0, 1, 2, 13), 13) < 0);
+        }
+        sample_free(&sample);
+    }
+    liberasurecode_instance_destroy(desc);
+    rmec_code_destroy(code);
+}
+
+TEST(fragments_that_are_a_few_bytes_short_are_refused)
+{
+    offer_short_fragments("10+4");
+}
+
 TEST(fragments_needed_gives_a_local_group_and_checks_its_indexes)
 {
     int desc = open_instance(6, 10, "rm(4,2,2)", CHKSUM_NONE);
@@ -218,6 +262,8 @@ int main(void)
         cmocka_unit_test(bad_shapes_are_refused),
         cmocka_unit_test(singular_foreign_and_forged_input_is_refused),
         cmocka_unit_test(a_damaged_source_is_routed_around_or_refused),
+        cmocka_unit_test(damage_that_no_spare_fragment_shows_is_refused),
+        cmocka_unit_test(fragments_that_are_a_few_bytes_short_are_refused),
         cmocka_unit_test(fragments_needed_gives_a_local_group_and_checks_its_indexes),
         cmocka_unit_test(the_operations_run_on_bare_payloads),
     };
