@@ -1,4 +1,6 @@
 """./quickstart bench [OPTIONS]"""
+from __future__ import annotations
+
 import argparse
 import dataclasses
 import json
@@ -11,10 +13,15 @@ from pyeclib.ec_iface import LIBERASURECODE_VERSION
 
 import rmec
 
-from . import charts, coding, repair, streaming, targets
+from . import charts, coding, library, repair, streaming, targets
 from .measure import Pace, Race, WrongOutput
+from .rows import GOAL_SHAPES, Results
+from .tables import print_race, print_summary, print_table
 
-_SHAPES = ("4+2", "6+3", "8+4", "10+4", "12+4", "8+8", "rm(4,2,3)")
+_SHAPES = (*GOAL_SHAPES, "12+4", "8+8", "rm(4,2,3)")
+# Unless the user names shapes, only this one meets every stock backend, and runs in threads.
+_SHOWCASE = "10+4"
+_FEATURES = ("ssse3", "avx2", "avx512f", "avx512bw", "gfni", "asimd", "sve")
 _SEGMENTS = (4096, 65536, coding.MIB)
 _PARTS = (
     "kernel",
@@ -60,6 +67,22 @@ def _parse_arguments() -> argparse.Namespace:
     )
     parser.add_argument("--only", action="append", choices=_PARTS, help="may be repeated")
     parser.add_argument(
+        "--operation",
+        action="append",
+        choices=coding.OPERATIONS,
+        metavar="NAME",
+        help=f"{'; '.join(coding.OPERATIONS)}; may be repeated",
+    )
+    parser.add_argument(
+        "--isa-l",
+        type=Path,
+        metavar="PATH",
+        help="another build's libisal.so.2, or its folder; the hosts load it too",
+    )
+    parser.add_argument(
+        "--isa-l-only", action="store_true", help="leave out the other stock backends"
+    )
+    parser.add_argument(
         "--quick", action="store_true", help="few rounds and small files: rough figures"
     )
     parser.add_argument("--json", type=Path, metavar="FILE", help="also write every figure there")
@@ -76,9 +99,13 @@ def _parse_arguments() -> argparse.Namespace:
 def _machine() -> dict[str, Any]:
     lines = Path("/proc/cpuinfo").read_text().splitlines()
     cpu = {key.strip(): value.strip() for key, _, value in (line.partition(":") for line in lines)}
+    flags = cpu.get("flags", cpu.get("Features", "")).split()
     return {
         "cpu": cpu.get("model name", platform.machine()),
         "family": cpu.get("cpu family", ""),
+        "features": " ".join(feature for feature in _FEATURES if feature in flags),
+        "isa-l": library.isa_l_version(),
+        "isa-l uses gfni": library.native().peer_uses_gfni(),
         "kernel": rmec.kernel(),
         "rmec": rmec.__version__,
         "liberasurecode": LIBERASURECODE_VERSION,
@@ -89,42 +116,22 @@ def _machine() -> dict[str, Any]:
 def _races(arguments: argparse.Namespace, parts: Iterable[str]) -> Iterator[Race]:
     pace = Pace(3, 0.001) if arguments.quick else Pace(15, 0.005)
     for shape in arguments.shape or _SHAPES:
+        in_full = bool(arguments.shape) or shape == _SHOWCASE
+        operations = arguments.operation or coding.OPERATIONS
+        heat = coding.Heat(shape, pace, operations, in_full and not arguments.isa_l_only)
         for segment in arguments.segment or _SEGMENTS:
             if "kernel" in parts:
-                yield from coding.kernels(shape, segment, coding.CACHED, pace)
+                yield from coding.kernels(heat, segment, coding.CACHED)
             if "liberasurecode" in parts:
-                yield from coding.liberasurecode(shape, segment, pace)
+                yield from coding.liberasurecode(heat, segment)
             if "pyeclib" in parts:
-                yield from coding.pyeclib(shape, segment, pace)
+                yield from coding.pyeclib(heat, segment)
+            if "helper" in parts:
+                yield from coding.helper(heat, segment)
         if "uncached" in parts:
-            yield from coding.kernels(shape, coding.MIB, coding.UNCACHED, pace)
-        if "helper" in parts:
-            yield from coding.helper(shape, pace)
-        if "threads" in parts:
-            yield from coding.threads(shape, pace)
-
-
-def _print_race(race: Race) -> None:
-    print(f"\n{race.layer}: {race.operation}, {race.shape}, {race.segment} bytes, {race.setting}")
-    for name, timing in race.timings.items():
-        ratio = f"{timing.ratio:7.2f} x {race.baseline}" if race.baseline in race.timings else ""
-        print(
-            f"  {name:30}{timing.microseconds:10.1f} us{timing.gigabytes_per_second:8.2f} GB/s"
-            f"  spread {timing.spread:4.0%}{ratio}",
-            flush=True,
-        )
-
-
-def _print_table(title: str, rows: list[dict[str, Any]]) -> None:
-    cells = [
-        [f"{value:.4g}" if isinstance(value, float) else str(value) for value in row.values()]
-        for row in rows
-    ]
-    table = [list(rows[0]), *cells]
-    widths = [max(map(len, column)) for column in zip(*table)]
-    print(f"\n{title}")
-    for line in table:
-        print("  " + "  ".join(map(str.ljust, line, widths)).rstrip(), flush=True)
+            yield from coding.kernels(heat, coding.MIB, coding.UNCACHED)
+        if "threads" in parts and in_full:
+            yield from coding.threads(heat)
 
 
 def _swift(quick: bool) -> Iterator[dict[str, Any]]:
@@ -138,11 +145,16 @@ def main() -> None:
     arguments = _parse_arguments()
     # The last three parts have fixed shapes.
     parts = arguments.only or (_PARTS[:-3] if arguments.shape else _PARTS)
-    results: targets.Results = {"machine": [_machine()], "races": []}
-    _print_table("machine", results["machine"])
+    if arguments.isa_l:
+        library.use_isa_l(arguments.isa_l)
+    library.keep_the_heap()
+    results: Results = {"machine": [_machine()], "races": []}
+    print_table("machine", results["machine"])
     for race in _races(arguments, parts):
-        _print_race(race)
+        print_race(race)
         results["races"].append(dataclasses.asdict(race))
+    library.isa_l_file()
+    print_summary(results, _SHOWCASE)
     tables = {
         "traffic": repair.traffic(
             arguments.shape or (*repair.FROZEN_SHAPES, "rm(4,2,4)", "rm(4,2,3)", "rm(4,2,2)")
@@ -155,7 +167,7 @@ def main() -> None:
     for name, rows in tables.items():
         if name in (*parts, "targets") and (table := list(rows)):
             results[name] = table
-            _print_table(name, table)
+            print_table(name, table)
     if arguments.json:
         arguments.json.write_text(json.dumps(results, indent=1) + "\n")
     if arguments.charts:
@@ -167,3 +179,5 @@ if __name__ == "__main__":
         main()
     except WrongOutput as wrong:
         sys.exit(f"wrong output: {wrong}")
+    except library.WrongLibrary as wrong:
+        sys.exit(f"ISA-L: {wrong}")

@@ -4,7 +4,7 @@ from typing import Any, Mapping
 from xml.sax.saxutils import escape
 
 from .coding import CACHED, MIB
-from .targets import Results
+from .rows import Results
 
 # For each group, the value of each series.
 Panel = Mapping[str, Mapping[str, float]]
@@ -67,7 +67,7 @@ def _speed(races: list[dict[str, Any]]) -> str:
         "rmec": "rmec",
         "isa-l": "ISA-L",
         "jerasure": "Jerasure",
-        "memcpy": "memcpy of the segment",
+        "memcpy": "memcpy of as many bytes",
     }
     panels = {
         heading: {

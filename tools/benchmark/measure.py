@@ -1,4 +1,6 @@
 """Lets contenders take turns, and keeps their medians."""
+from __future__ import annotations
+
 import math
 import statistics
 import time
@@ -17,7 +19,9 @@ class Trial(Protocol):
     stripes: int
 
     def run(self, steps: int, check: bool = False) -> float:
-        """The seconds for that many steps. Raises WrongOutput."""
+        """The seconds for that many steps: of CPU time, unless it has several threads.
+
+        Raises WrongOutput."""
 
     def close(self) -> None:
         """Frees its stripes."""
@@ -38,13 +42,13 @@ class CallTrial:
         call = self._call
         stripes = [(self._next + step) % self.stripes for step in range(steps)]
         self._next += steps
-        start = time.perf_counter()
+        start = time.thread_time()
         for stripe in stripes:
             if not check:
                 call(stripe)
             elif not self._is_right(stripe, call(stripe)):
                 raise WrongOutput
-        return time.perf_counter() - start
+        return time.thread_time() - start
 
     def close(self) -> None:
         pass
@@ -110,6 +114,14 @@ class Pace:
     turn_seconds: float
 
 
+def _steps_for(trial: Trial, seconds: float) -> int:
+    """Finding out also warms the trial up."""
+    steps = 2
+    while (taken := trial.run(steps)) < seconds / 2:
+        steps *= 2
+    return math.ceil(steps * seconds / taken)
+
+
 def run_race(race: Race, trials: Mapping[str, Trial], pace: Pace, size: int | None = None) -> Race:
     """Every output is checked before and after the timed rounds. A step covers `size` bytes."""
 
@@ -122,9 +134,7 @@ def run_race(race: Race, trials: Mapping[str, Trial], pace: Pace, size: int | No
 
     try:
         check_all()
-        steps = {
-            name: math.ceil(pace.turn_seconds * 3 / trial.run(3)) for name, trial in trials.items()
-        }
+        steps = {name: _steps_for(trial, pace.turn_seconds) for name, trial in trials.items()}
         seconds: dict[str, list[float]] = {name: [] for name in trials}
         for _ in range(pace.rounds):
             for name, trial in trials.items():

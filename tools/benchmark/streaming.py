@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 from typing import Any, Iterator
 
-from cluster.processes import wait_for_peak
+from cluster.processes import wait_for
 
 from .measure import WrongOutput
 
@@ -23,7 +23,7 @@ def _timed(*words: object) -> tuple[float, int]:
     process = subprocess.Popen(
         ["rmec", *map(str, words)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
-    peak = wait_for_peak(process, 600)
+    peak, _ = wait_for(process, 600)
     if process.returncode:
         raise WrongOutput(f"rmec {words[0]} failed")
     return time.perf_counter() - start, peak

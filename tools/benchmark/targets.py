@@ -1,25 +1,12 @@
 """The project's goals, each beside the worst figure that the run has for it."""
+from __future__ import annotations
+
 from typing import Any, Iterator
 
-from .coding import CACHED, MIB, ON_ISA_L_DATA
+from .rows import TABLES, Results
 
-Results = dict[str, list[dict[str, Any]]]
-
-# The layer, operations, contender, segment and shape (None for any); the least ratio, and the aim.
-_RATIOS = (
-    ("kernel", ("encode",), "rmec", MIB, None, 2.0, 3.0),
-    ("kernel", ("decode",), "rmec", MIB, None, 1.3, 2.0),
-    ("kernel", ("rebuild",), "rmec", MIB, None, 1.5, 2.5),
-    ("kernel", ("rebuild",), ON_ISA_L_DATA, MIB, None, 1.0, 1.5),
-    ("liberasurecode", ("encode", "decode", "rebuild"), "rm_trace", MIB, None, 1.0, 1.3),
-    ("liberasurecode", ("rebuild, all offered",), "rm_trace", MIB, None, 1.0, 1.3),
-    ("pyeclib", ("encode", "decode"), "rm_trace", MIB, "10+4", 2.0, 3.0),
-    ("pyeclib", ("decode, none lost",), "rm_trace", MIB, "10+4", 1.5, 2.0),
-    ("pyeclib", ("encode", "decode", "decode, none lost"), "rm_trace", 4096, None, 1.0, 1.5),
-    ("helper", ("trace",), "rmec", MIB, None, 8.0, None),
-    ("helper", ("trace",), ON_ISA_L_DATA, MIB, None, 8.0, None),
-    ("threads", ("encode", "decode"), "rm_trace, two threads", MIB, "10+4", 1.7, None),
-)
+# A call that takes no more than this many times the copy's time is at the machine's limit.
+_NEAR_THE_COPY = 1.25
 _PLANNING_SECONDS = {"single loss, common shape": 0.01, "any other, n <= 32": 1, "n = 256": 5}
 
 
@@ -32,24 +19,26 @@ def _at_most(target: str, cases: list[tuple[float, str]], limit: float) -> Itera
         yield _row(target, *max(cases), f"<= {limit}", max(cases)[0] <= limit)
 
 
+def _speeds(results: Results) -> Iterator[dict[str, Any]]:
+    gfni = results["machine"][0]["isa-l uses gfni"]
+    for title, rows in TABLES.items():
+        for row in rows:
+            if not row.goal:
+                continue
+            least = row.goal.with_gfni if gfni else row.goal.without
+            cases = [
+                (ratio >= least or copies <= _NEAR_THE_COPY, ratio, shape)
+                for shape, (ratio, copies) in row.figures(results).items()
+                if shape in row.goal.shapes
+            ]
+            if cases:
+                met, ratio, shape = min(cases)
+                goal = f">= {least}, or <= {_NEAR_THE_COPY} copies"
+                yield _row(f"{title}: {row.title}", ratio, shape, goal, met)
+
+
 def judge(results: Results) -> Iterator[dict[str, Any]]:
-    for layer, operations, contender, segment, shape, least, aim in _RATIOS:
-        cases = [
-            (race["timings"][contender]["ratio"], f"{race['shape']} {race['operation']}")
-            for race in results.get("races", ())
-            if (race["layer"], race["segment"], race["setting"]) == (layer, segment, CACHED)
-            and race["operation"] in operations
-            and shape in (None, race["shape"])
-            and {contender, race["baseline"]} <= race["timings"].keys()
-        ]
-        if cases:
-            goal = f">= {least}" + (f", aim {aim}" if aim else "")
-            yield _row(
-                f"{layer} {segment // 1024} KiB: {contender}",
-                *min(cases),
-                goal,
-                min(cases)[0] >= least,
-            )
+    yield from _speeds(results)
     for row in results.get("planning", ()):
         yield from _at_most(
             f"seconds to plan: {row['plans']}",

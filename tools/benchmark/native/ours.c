@@ -7,7 +7,7 @@
 #include "trial.h"
 
 struct repair {
-    struct rmec_code *code; /* the trial's, or that of ISA-L's fragments */
+    struct rmec_code *code; /* the trial's, or another of its shape */
     struct rmec_plan *plan;
     unsigned helper; /* one that sends the most */
 };
@@ -121,21 +121,21 @@ static bool encode_with_isa_l(struct trial *trial, struct repair *repair)
 }
 
 /* The parity that the timed encode is compared with must decode. */
-static bool encode_with_ours(struct trial *trial)
+static bool encode_with_ours(struct trial *trial, const struct rmec_code *code)
 {
-    size_t size = rmec_fragment_size(trial->code, trial->segment);
+    size_t size = rmec_fragment_size(code, trial->segment);
     trial_lay_out(trial, size - RMEC_HEADER_SIZE);
     uint8_t *decoded = trial_allocate(trial, trial->segment);
-    unsigned dropped = rmec_code_distance(trial->code) - 1;
+    unsigned dropped = rmec_code_distance(code) - 1;
     for (struct stripe_buffers *stripe = trial->stripes; stripe < trial->stripes + trial->count;
          stripe++) {
         struct rmec_buffer offer[RMEC_MAX_FRAGMENTS];
         for (unsigned i = 0; i < trial->k + trial->m; i++)
             offer[i] = (struct rmec_buffer){stripe->fragment[i], size};
         size_t length;
-        if (rmec_encode(trial->code, stripe->data, trial->segment, NULL, (void **)stripe->fragment,
+        if (rmec_encode(code, stripe->data, trial->segment, NULL, (void **)stripe->fragment,
                         NULL) ||
-            rmec_decode(trial->code, offer + dropped, trial->k + trial->m - dropped, 0, decoded,
+            rmec_decode(code, offer + dropped, trial->k + trial->m - dropped, 0, decoded,
                         trial->segment, &length, NULL) ||
             memcmp(decoded, stripe->data, trial->segment) != 0)
             return false;
@@ -143,13 +143,21 @@ static bool encode_with_ours(struct trial *trial)
     return true;
 }
 
+static bool encode_with_layers(struct trial *trial, struct repair *repair)
+{
+    char spec[2 * SPEC_TEXT_SIZE];
+    snprintf(spec, sizeof spec, "rm_layered:%s", rmec_code_spec(trial->code));
+    return !rmec_code_create(spec, &repair->code, NULL) && encode_with_ours(trial, repair->code);
+}
+
 bool open_rmec(struct trial *trial)
 {
     struct repair *repair = trial->state = trial_allocate(trial, sizeof *repair);
     repair->code = trial->code;
     trial->finish = finish;
-    if (!(strcmp(trial->contender, "rmec") == 0 ? encode_with_ours(trial)
-                                                : encode_with_isa_l(trial, repair)))
+    if (!(strcmp(trial->contender, "rmec") == 0         ? encode_with_ours(trial, trial->code)
+          : strcmp(trial->contender, "rm_layered") == 0 ? encode_with_layers(trial, repair)
+                                                        : encode_with_isa_l(trial, repair)))
         return false;
     if (trial->operation == ENCODE || trial->operation == DECODE) {
         trial->step = trial->operation == ENCODE ? encode_step : decode_step;

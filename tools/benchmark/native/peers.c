@@ -54,7 +54,21 @@ static uint8_t *make_generator(struct trial *trial, bool jerasure)
     return generator;
 }
 
-/* The parity to compare with comes from ISA-L's plain C. */
+/* A byte at a time, so that it depends on no format of ISA-L's tables. */
+static void encode_plainly(const struct trial *trial, const uint8_t *matrix, uint8_t **payloads)
+{
+    for (size_t cell = 0; cell < trial->m * trial->k; cell++) {
+        uint8_t times[256];
+        for (unsigned byte = 0; byte < sizeof times; byte++)
+            times[byte] = gf_mul(matrix[cell], (uint8_t)byte);
+        const uint8_t *data = payloads[cell % trial->k];
+        uint8_t *parity = payloads[trial->k + cell / trial->k];
+        for (size_t at = 0, size = trial->payload_size; at < size; at++)
+            parity[at] ^= times[data[at]];
+    }
+}
+
+/* The first stripe's parity comes from no contender. */
 static void encode_stripes(struct trial *trial, uint8_t *generator)
 {
     size_t k = trial->k;
@@ -63,16 +77,26 @@ static void encode_stripes(struct trial *trial, uint8_t *generator)
     ec_init_tables((int)k, (int)trial->m, generator + k * k, tables);
     for (struct stripe_buffers *stripe = trial->stripes; stripe < trial->stripes + trial->count;
          stripe++) {
-        uint8_t *payloads[RMEC_MAX_FRAGMENTS];
+        uint8_t *payloads[RMEC_MAX_FRAGMENTS] = {0};
         for (size_t i = 0; i < k + trial->m; i++) {
             payloads[i] = stripe->fragment[i] + RMEC_HEADER_SIZE;
             if (i < k && i * size < trial->segment)
                 memcpy(payloads[i], stripe->data + i * size,
                        min_size(size, trial->segment - i * size));
         }
-        (stripe == trial->stripes ? ec_encode_data_base : ec_encode_data)(
-            (int)size, (int)k, (int)trial->m, tables, payloads, payloads + k);
+        if (stripe == trial->stripes)
+            encode_plainly(trial, generator + k * k, payloads);
+        else
+            ec_encode_data((int)size, (int)k, (int)trial->m, tables, payloads, payloads + k);
     }
+}
+
+/* Its other kernels take the products with each nibble, which for 1 are the nibbles. */
+bool peer_uses_gfni(void)
+{
+    uint8_t table[TABLE_BYTES] = {0};
+    ec_init_tables(1, 1, (uint8_t[]){1}, table);
+    return memcmp(table, (uint8_t[]){0, 1, 2, 3}, 4) != 0;
 }
 
 bool open_peer(struct trial *trial)

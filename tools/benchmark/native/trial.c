@@ -72,7 +72,7 @@ static bool open_contender(struct trial *trial, const char *layer)
     if (strcmp(layer, "liberasurecode") == 0)
         return open_host(trial);
     if (strcmp(trial->contender, "memcpy") != 0)
-        return strncmp(trial->contender, "rmec", 4) == 0 ? open_rmec(trial) : open_peer(trial);
+        return strncmp(trial->contender, "rm", 2) == 0 ? open_rmec(trial) : open_peer(trial);
     for (size_t i = 0; i < trial->count; i++)
         trial->stripes[i].fragment[0] = trial_allocate(trial, trial->segment);
     trial->step = copy_step;
@@ -113,13 +113,13 @@ double trial_run(struct trial *trial, size_t steps, bool check)
 {
     struct timespec start;
     struct timespec end;
-    clock_gettime(CLOCK_MONOTONIC, &start);
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &start);
     for (; steps > 0; steps--) {
         if (!trial->step(trial, &trial->stripes[trial->next], check))
             return -1;
         trial->next = trial->next + 1 < trial->count ? trial->next + 1 : 0;
     }
-    clock_gettime(CLOCK_MONOTONIC, &end);
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &end);
     return (double)(end.tv_sec - start.tv_sec) + 1e-9 * (double)(end.tv_nsec - start.tv_nsec);
 }
 

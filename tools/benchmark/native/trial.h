@@ -1,4 +1,4 @@
-/* One contender doing one operation over and over, on stripes of its own. Python calls the three
+/* One contender doing one operation over and over, on stripes of its own. Python calls the
  * exported functions. */
 #ifndef RMEC_NATIVE_TRIAL_H
 #define RMEC_NATIVE_TRIAL_H
@@ -51,9 +51,12 @@ RMEC_API struct trial *trial_open(const char *layer, const char *contender,
                                   enum operation operation, const char *spec, size_t segment,
                                   size_t stripes);
 
-/* The seconds for that many steps; negative if one failed, or with `check` gave wrong bytes. */
+/* The CPU seconds for that many steps; negative if one failed, or with `check` gave wrong bytes. */
 RMEC_API double trial_run(struct trial *trial, size_t steps, bool check);
 RMEC_API void trial_close(struct trial *trial);
+
+/* Whether the ISA-L in this process chose GFNI. */
+RMEC_API bool peer_uses_gfni(void);
 
 /* Zeroed memory that lives as long as the trial. */
 void *trial_allocate(struct trial *trial, size_t size);
