@@ -19,8 +19,11 @@ bool input_open(struct input *input, const char *path)
     struct stat status;
     if (input->fd < 0 || fstat(input->fd, &status) != 0)
         return refuse_errno("read", input->name);
-    if (S_ISREG(status.st_mode))
-        input->length = (uint64_t)status.st_size;
+    off_t start = S_ISREG(status.st_mode) ? lseek(input->fd, 0, SEEK_CUR) : -1;
+    if (start >= 0 && start < status.st_size) {
+        input->start = (uint64_t)start;
+        input->length = (uint64_t)(status.st_size - start);
+    }
     return true;
 }
 
@@ -56,17 +59,20 @@ bool input_fill(struct input *input, size_t size)
 
 void input_consume(struct input *input, size_t size)
 {
-    if (size)
+    if (size > input->held)
+        lseek(input->fd, (off_t)(size - input->held), SEEK_CUR);
+    else if (size)
         memmove(input->bytes, input->bytes + size, input->held - size);
-    input->held -= size;
+    input->held -= min_size(size, input->held);
     input->consumed += size;
 }
 
-bool input_next(struct input *input, inspect_fn *inspect, struct rmec_info *info)
+bool input_next_header(struct input *input, inspect_fn *inspect, size_t header_size,
+                       struct rmec_info *info)
 {
     struct rmec_info previous = *info;
     input_consume(input, previous.size);
-    if (!input_fill(input, RMEC_MAX_TRACE_HEADER))
+    if (!input_fill(input, header_size))
         return false;
     if (!input->held) {
         info->size = 0;
@@ -80,10 +86,15 @@ bool input_next(struct input *input, inspect_fn *inspect, struct rmec_info *info
     if (!segment_follows(&previous, info) || (previous.size && previous.index != info->index))
         return REFUSE("%s has a segment out of place at byte %llu", input->name,
                       (unsigned long long)input->consumed);
-    bool may_fit = !input->length || input->consumed + info->size <= input->length;
-    if (may_fit && !input_fill(input, info->size))
-        return false;
-    return input->held >= info->size || REFUSE("%s is cut short", input->name);
+    return !input->length || input->consumed + info->size <= input->length ||
+           REFUSE("%s is cut short", input->name);
+}
+
+bool input_next(struct input *input, inspect_fn *inspect, struct rmec_info *info)
+{
+    return input_next_header(input, inspect, RMEC_MAX_TRACE_HEADER, info) &&
+           input_fill(input, info->size) &&
+           (input->held >= info->size || REFUSE("%s is cut short", input->name));
 }
 
 bool segment_follows(const struct rmec_info *previous, const struct rmec_info *next)

@@ -7,7 +7,8 @@
 struct input {
     const char *name;
     int fd;
-    uint64_t length; /* 0 if it is not known */
+    uint64_t start;  /* where in a plain file we came in */
+    uint64_t length; /* from there; 0 for what is no plain file */
     uint64_t consumed;
     uint8_t *bytes; /* those after the consumed ones */
     size_t held;
@@ -20,6 +21,8 @@ void input_close(struct input *input);
 
 /* Holds at least `size` bytes, or all that are left. Memory grows only as bytes arrive. */
 bool input_fill(struct input *input, size_t size);
+
+/* In a plain file, that may be more than is held. */
 void input_consume(struct input *input, size_t size);
 
 typedef enum rmec_status inspect_fn(const void *, size_t, struct rmec_info *, struct rmec_report *);
@@ -27,6 +30,10 @@ typedef enum rmec_status inspect_fn(const void *, size_t, struct rmec_info *, st
 /* Replaces the fragment or trace that `info` describes (all zeros at first) with the next one, at
  * input->bytes. At a proper end, info->size becomes 0. */
 bool input_next(struct input *input, inspect_fn *inspect, struct rmec_info *info);
+
+/* The same, but it reads only `header_size` bytes, and leaves the rest to the caller. */
+bool input_next_header(struct input *input, inspect_fn *inspect, size_t header_size,
+                       struct rmec_info *info);
 
 /* Whether an archive may have a fragment like `next` after one like `previous`, which is all zeros
  * at the start. The command numbers its segments. Swift does not. */

@@ -5,6 +5,7 @@
 #include "base/set.h"
 #include "input.h"
 #include "placement.h"
+#include "ranges.h"
 #include "survey.h"
 #include "terminal.h"
 
@@ -19,6 +20,7 @@ struct repairer {
     struct output *output[RMEC_MAX_FRAGMENTS];
     struct rmec_plan *plan;
     struct rmec_set planned_for;
+    struct ranges ranges;
     uint8_t *traces;
     size_t capacity;
 
@@ -58,12 +60,13 @@ static bool rebuild_segment(struct repairer *repairer, struct rmec_set lost)
             continue;
         uint8_t *trace = repairer->traces + count * room;
         if (rmec_trace(query.data, query.size, survey_fragment(survey, index), size, trace, room,
-                       &traces[count].size, &report))
+                       &traces[count].size, &report) ||
+            ranges_find(&repairer->ranges, query, size, &report))
             return REFUSE("%s", report.message);
+        repairer->read_bytes += repairer->ranges.bytes;
         repairer->trace_bytes += traces[count].size;
         traces[count++].data = trace;
     }
-    repairer->read_bytes += count * size;
     repairer->rebuilt_bytes += size;
 
     void *outputs[RMEC_MAX_FRAGMENTS];
@@ -188,7 +191,8 @@ static void print_outcome(const struct repairer *repairer, bool json)
     printf("  traces          %12" PRIu64 " bytes (%.2f fragments)\n", repairer->trace_bytes,
            traffic);
     printf("  Reed-Solomon    %12" PRIu64 " bytes (%u fragments)\n", whole_bytes, k);
-    printf("  read by helpers %12" PRIu64 " bytes\n", repairer->read_bytes);
+    printf("  read by helpers %12" PRIu64 " bytes (%.2f fragments)\n", repairer->read_bytes,
+           (double)repairer->read_bytes / (double)repairer->rebuilt_bytes);
     if (verified)
         puts("The result is verified.");
     else
@@ -208,6 +212,7 @@ enum exit_code run_repair(const struct request *request)
 
     outputs_close(repairer.output, RMEC_MAX_FRAGMENTS);
     rmec_plan_destroy(repairer.plan);
+    ranges_free(&repairer.ranges);
     free(repairer.places);
     free(repairer.traces);
     survey_close(&repairer.survey);
