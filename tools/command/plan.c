@@ -9,6 +9,12 @@ struct comparison {
     unsigned subfield;
 };
 
+/* A symbol is one element of the field from each slice. */
+static unsigned field_bits(const struct rmec_code *code)
+{
+    return rmec_code_planes(code) / rmec_code_slices(code);
+}
+
 static void print_query(struct rmec_buffer query)
 {
     for (size_t i = 0; i < query.size; i++)
@@ -28,7 +34,8 @@ static void print_json(const struct request *request, const struct rmec_plan *pl
            rmec_plan_method(plan), rmec_plan_traffic(plan), rmec_plan_reads(plan),
            rmec_plan_verifies(plan) ? "true" : "false", comparison->whole);
     printf(comparison->has_bound ? "%.17g" : "null", comparison->bound);
-    printf(",\n \"helpers\": [");
+    printf(",\n \"slices\": %u, \"disk_traffic\": %.17g,\n \"helpers\": [", rmec_code_slices(code),
+           rmec_plan_disk_traffic(plan));
     for (unsigned index = 0, shown = 0; index < rmec_code_n(code); index++) {
         if (!rmec_plan_query(plan, index).size)
             continue;
@@ -42,15 +49,18 @@ static void print_json(const struct request *request, const struct rmec_plan *pl
 
 static void print_helpers(const struct rmec_code *code, const struct rmec_plan *plan)
 {
-    printf("  helper  sends            query\n");
+    bool sliced = rmec_code_slices(code) > 1;
+    unsigned unit = sliced ? field_bits(code) : 1;
+    int width = rmec_code_planes(code) / unit < 100 ? 2 : 3;
+    printf("  helper  %-*s  query\n", 2 * width + 11, "sends");
     for (unsigned index = 0; index < rmec_code_n(code); index++) {
         if (!rmec_plan_query(plan, index).size)
             continue;
         if (rmec_plan_bits(plan, index))
-            printf("  %6u  %2u of %2u planes  ", index, rmec_plan_bits(plan, index),
-                   rmec_code_planes(code));
+            printf("  %6u  %*u of %*u %s  ", index, width, rmec_plan_bits(plan, index) / unit,
+                   width, rmec_code_planes(code) / unit, sliced ? "slices" : "planes");
         else
-            printf("  %6u  signatures only  ", index);
+            printf("  %6u  %-*s  ", index, 2 * width + 11, "signatures only");
         print_query(rmec_plan_query(plan, index));
         putchar('\n');
     }
@@ -62,8 +72,9 @@ static void print_text(const struct request *request, const struct rmec_plan *pl
     const struct rmec_code *code = request->code;
     unsigned n = rmec_code_n(code);
     unsigned k = rmec_code_k(code);
+    unsigned survivors = n - set_count(request->loss.lost);
     printf("%s over GF(%u): n = %u, k = %u, distance %u.\n", rmec_code_spec(code),
-           1U << rmec_code_planes(code), n, k, rmec_code_distance(code));
+           1U << field_bits(code), n, k, rmec_code_distance(code));
     printf("It stores %.2f times the data (%.0f%% overhead), and always survives %u lost.\n\n",
            (double)n / k, 100.0 * (n - k) / k, rmec_code_distance(code) - 1);
     printf("To rebuild ");
@@ -71,12 +82,14 @@ static void print_text(const struct request *request, const struct rmec_plan *pl
     printf(" (%s):\n\n", rmec_plan_method(plan));
     print_helpers(code, plan);
 
-    printf("\n  in fragments       traffic  disk reads\n");
-    printf("  this plan          %7.2f  %10u\n", rmec_plan_traffic(plan), rmec_plan_reads(plan));
-    printf("  whole fragments    %7.2f  %10u\n", (double)comparison->whole, comparison->whole);
+    printf("\n  in fragments       traffic  helpers  disk reads\n");
+    printf("  this plan          %7.2f  %7u  %10.2f\n", rmec_plan_traffic(plan),
+           rmec_plan_reads(plan), rmec_plan_disk_traffic(plan));
+    printf("  whole fragments    %7.2f  %7u  %10.2f\n", (double)comparison->whole,
+           comparison->whole, (double)comparison->whole);
     if (comparison->has_bound)
-        printf("  the paper's bound  %7.2f  %10u  (q = %u)\n", comparison->bound,
-               n - set_count(request->loss.lost), comparison->subfield);
+        printf("  the paper's bound  %7.2f  %7u  %10.2f  (q = %u)\n", comparison->bound, survivors,
+               (double)survivors, comparison->subfield);
     else
         printf("  the paper's bound  none: its scheme does not cover this loss\n");
     if (comparison->has_bound && set_count(request->loss.lost) > 1)
@@ -90,8 +103,7 @@ static void print_text(const struct request *request, const struct rmec_plan *pl
 static void find_bound(const struct request *request, struct comparison *comparison)
 {
     struct rmec_loss loss = request->loss;
-    for (unsigned bits = 1; bits < rmec_code_planes(request->code) && !comparison->has_bound;
-         bits++) {
+    for (unsigned bits = 1; bits < field_bits(request->code) && !comparison->has_bound; bits++) {
         comparison->subfield = loss.subfield =
             request->loss.subfield ? request->loss.subfield : 1U << bits;
         comparison->has_bound = !rmec_paper_bound(request->code, &loss, &comparison->bound, NULL);
