@@ -13,11 +13,6 @@ AC_SYS_LARGEFILE
 PKG_PROG_PKG_CONFIG
 PKG_INSTALLDIR
 
-# The kernel generator runs during the build.
-AC_ARG_VAR([CC_FOR_BUILD], [C compiler for the machine that builds, when cross-compiling])
-AS_IF([test -z "$CC_FOR_BUILD"],
-      [AS_IF([test "$cross_compiling" = yes], [CC_FOR_BUILD=cc], [CC_FOR_BUILD=$CC])])
-
 AC_CHECK_HEADER([zlib.h], [], [AC_MSG_ERROR([zlib is missing (Debian: zlib1g-dev)])])
 AC_CHECK_LIB([z], [crc32_z], [:], [AC_MSG_ERROR([zlib 1.2.9 or later is missing])])
 

@@ -12,11 +12,12 @@ check_LTLIBRARIES = libsupport.la
 libsupport_la_SOURCES = \
 	%D%/c/every_kernel.c %D%/c/every_kernel.h %D%/c/reference.c %D%/c/reference.h \
 	%D%/c/support.c %D%/c/support.h
-$(libsupport_la_OBJECTS): | $(GENERATED)
 
 check_PROGRAMS += %D%/c/test_algebra %D%/c/test_codes %D%/c/test_coding %D%/c/test_corpus \
 	%D%/c/test_kernels %D%/c/test_paper %D%/c/test_planner %D%/c/test_threads \
 	%D%/c/test_verification %D%/c/test_allocation %D%/c/test_detection
+check_PROGRAMS += %D%/c/test_jit
+%C%_c_test_jit_LDFLAGS = -Wl,--wrap=mmap,--wrap=mprotect
 %C%_c_test_allocation_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=free
 
 if WITH_BACKEND

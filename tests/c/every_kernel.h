@@ -1,4 +1,5 @@
-/* The kernels that this CPU runs, and one more that any CPU does: the AVX-512 kernel's source at
+/* The kernels that this CPU runs, with generated code from the first tile and without any. One more
+ * runs on any CPU: the AVX-512 kernel's source at
  * its own vector width, which the compiler splits into narrower instructions. */
 #ifndef RMEC_C_EVERY_KERNEL_H
 #define RMEC_C_EVERY_KERNEL_H

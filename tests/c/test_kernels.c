@@ -13,8 +13,7 @@
 static const size_t lengths[] = {0,   1,   15,  31,   32,   33,   63,  65,
                                  255, 256, 257, 1023, 1024, 1025, 2600};
 
-static void compare_program(const struct bitmatrix *matrix, int compiled, unsigned planes,
-                            size_t length)
+static void compare_program(const struct bitmatrix *matrix, unsigned planes, size_t length)
 {
     struct program program = {0};
     uint8_t *streams[MAX_STREAMS] = {0};
@@ -28,8 +27,11 @@ static void compare_program(const struct bitmatrix *matrix, int compiled, unsign
         outputs[i] = dirty(planes * length);
     }
     struct runner runner;
-    assert_true(program_link(&program, compiled, compiled == NOT_COMPILED ? matrix : NULL));
-    assert_true(runner_open(&runner, &program));
+    assert_true(program_link(&program, matrix));
+    assert_true(runner_open(&runner, &program, length));
+    /* Wrong code would only give way to the interpreter. */
+    assert_int_equal(runner.code != NULL,
+                     runner.routines->isa && kernel_generation() == GENERATE_AT_ONCE);
     runner_run(&runner, (const uint8_t *const *)streams, outputs, length);
 
     for (unsigned row = 0; row < matrix->rows; row++) {
@@ -49,7 +51,7 @@ static void compare_program(const struct bitmatrix *matrix, int compiled, unsign
     program_free(&program);
 }
 
-TEST(the_interpreter_multiplies_by_random_matrices)
+TEST(a_program_multiplies_by_random_matrices)
 {
     struct rng rng = {1};
     for (unsigned kernel = 0; use_kernel(kernel); kernel++) {
@@ -62,21 +64,8 @@ TEST(the_interpreter_multiplies_by_random_matrices)
             for (unsigned cell = 0; cell < matrix.rows * matrix.columns; cell++)
                 if (!rng_below(&rng, density))
                     bitmatrix_flip(&matrix, cell / matrix.columns, cell % matrix.columns);
-            compare_program(&matrix, NOT_COMPILED, planes, lengths[i]);
+            compare_program(&matrix, planes, lengths[i]);
             bitmatrix_free(&matrix);
-        }
-    }
-}
-
-TEST(each_compiled_function_multiplies_by_its_matrix)
-{
-    for (unsigned kernel = 0; use_kernel(kernel); kernel++) {
-        for (int i = 0; compiled_matrices[i].rows; i++) {
-            const struct compiled_matrix *known = &compiled_matrices[i];
-            struct bitmatrix matrix = {known->rows, known->columns, divide_up(known->columns, 64),
-                                       (uint64_t *)known->words};
-            assert_int_equal(compiled_find(&matrix, known->planes), i);
-            compare_program(&matrix, i, known->planes, 256 + 37);
         }
     }
 }
@@ -238,8 +227,7 @@ TEST(an_unknown_kernel_is_refused_with_the_choices)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_interpreter_multiplies_by_random_matrices),
-        cmocka_unit_test(each_compiled_function_multiplies_by_its_matrix),
+        cmocka_unit_test(a_program_multiplies_by_random_matrices),
         cmocka_unit_test(signatures_follow_their_definition),
         cmocka_unit_test(the_crc_is_zlibs_at_every_length),
         cmocka_unit_test(bytes_and_words_turn_into_planes_and_back),

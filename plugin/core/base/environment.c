@@ -11,6 +11,7 @@
 
 static const char *const names[VARIABLES] = {
     [VARIABLE_KERNEL] = "RMEC_KERNEL",
+    [VARIABLE_JIT] = "RMEC_JIT",
     [VARIABLE_LEGACY_CRC] = "LIBERASURECODE_WRITE_LEGACY_CRC",
 };
 

@@ -5,6 +5,7 @@
 
 enum variable {
     VARIABLE_KERNEL,
+    VARIABLE_JIT,
     VARIABLE_LEGACY_CRC,
     VARIABLES
 };

@@ -4,5 +4,6 @@
 #define ROUTINES routines_avx2
 #define VECTOR_BYTES 32
 #define TARGET __attribute__((target("avx2")))
+#define ISA (&isa_avx2)
 #include "kernels/template.h"
 #endif

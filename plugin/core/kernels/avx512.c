@@ -4,5 +4,6 @@
 #define ROUTINES routines_avx512
 #define VECTOR_BYTES 64
 #define TARGET __attribute__((target("avx512f")))
+#define ISA (&isa_avx512)
 #include "kernels/template.h"
 #endif

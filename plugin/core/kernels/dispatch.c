@@ -24,6 +24,7 @@ static const struct kernel fastest_first[] = {
 };
 
 static _Atomic(const struct kernel *) chosen;
+static _Atomic(enum generation) generation;
 
 static unsigned cpu_features(void)
 {
@@ -68,6 +69,20 @@ static const struct kernel *choose(void)
     return atomic_compare_exchange_strong(&chosen, &kernel, first_choice) ? first_choice : kernel;
 }
 
+/* 0 if the variable makes no sense. */
+static enum generation choose_generation(void)
+{
+    enum generation when = atomic_load(&generation);
+    if (when)
+        return when;
+    const char *value = environment_get(VARIABLE_JIT);
+    if (strcmp(value, "0") == 0)
+        atomic_compare_exchange_strong(&generation, &when, GENERATE_NEVER);
+    else if (!*value || strcmp(value, "1") == 0)
+        atomic_compare_exchange_strong(&generation, &when, GENERATE_WHEN_HOT);
+    return atomic_load(&generation);
+}
+
 static enum rmec_status fail_unknown(const char *name, struct rmec_report *report)
 {
     report_say(report, "no kernel '%.40s' runs on this CPU; choose from:", name);
@@ -78,6 +93,9 @@ static enum rmec_status fail_unknown(const char *name, struct rmec_report *repor
 
 enum rmec_status kernel_check(struct rmec_report *report)
 {
+    if (!choose_generation())
+        return FAIL(report, RMEC_INVALID, "RMEC_JIT must be 0 or 1, not '%.40s'",
+                    environment_get(VARIABLE_JIT));
     if (choose())
         return RMEC_OK;
     fail_unknown(environment_get(VARIABLE_KERNEL), report);
@@ -93,6 +111,17 @@ const struct kernel *kernel_current(void)
 void kernel_use(const struct kernel *kernel)
 {
     atomic_store(&chosen, kernel);
+}
+
+enum generation kernel_generation(void)
+{
+    enum generation when = choose_generation();
+    return when ? when : GENERATE_NEVER;
+}
+
+void kernel_use_generation(enum generation when)
+{
+    atomic_store(&generation, when);
 }
 
 const char *rmec_kernel_available(unsigned position)

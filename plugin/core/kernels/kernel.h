@@ -21,8 +21,8 @@ struct sign_ring {
     _Alignas(64) uint8_t tile[SIGN_TILES][TILE];
 };
 
-/* One matrix as straight-line code, for the first `bytes` of each plane of one tile. */
-typedef void compiled_fn(uint8_t *const *inputs, uint8_t *const *outputs, size_t bytes);
+/* No architecture has more instruction sets that code is generated for. */
+#define ISA_SLOTS 3
 
 struct routines {
     /* Runs a schedule whose planes are operands, on the current tile of each stream. */
@@ -35,7 +35,11 @@ struct routines {
     /* Turns tiles of 8- or 16-bit symbols into tiles of planes, or back. */
     void (*transpose)(uint8_t *to, const uint8_t *from, unsigned planes, size_t tiles);
 
-    compiled_fn *const *compiled; /* in the order of compiled_matrices */
+    /* Copies the first `bytes` of each row, and touches no others. */
+    void (*copy_rows)(uint8_t *to, size_t to_stride, const uint8_t *from, size_t from_stride,
+                      size_t rows, size_t bytes);
+
+    const struct isa *isa; /* for generated code; may be NULL */
 };
 
 /* What a CPU offers beyond its architecture's baseline. */
@@ -53,21 +57,17 @@ struct kernel {
     const struct routines *routines;
 };
 
-struct compiled_matrix {
-    unsigned planes; /* of each stream */
-    unsigned rows;
-    unsigned columns;
-    unsigned xors;
-    const uint64_t *words; /* as in struct bitmatrix */
+/* When a program gets machine code of its own. */
+enum generation {
+    GENERATE_NEVER = 1,
+    GENERATE_WHEN_HOT,
+    GENERATE_AT_ONCE,
 };
-
-/* Generated at build time. The entry after the last has no rows. */
-extern const struct compiled_matrix compiled_matrices[];
 
 extern const struct routines routines_avx512, routines_avx2, routines_sse2, routines_neon,
     routines_portable;
 
-/* Fails if RMEC_KERNEL names a kernel that cannot run. */
+/* Fails if RMEC_KERNEL names a kernel that cannot run, or RMEC_JIT is neither 0 nor 1. */
 enum rmec_status kernel_check(struct rmec_report *report);
 
 /* The kernel in use, or the portable one if kernel_check fails. */
@@ -75,5 +75,9 @@ const struct kernel *kernel_current(void);
 
 /* Makes `kernel` the one in use. */
 void kernel_use(const struct kernel *kernel);
+
+/* Never, if RMEC_JIT is 0. */
+enum generation kernel_generation(void);
+void kernel_use_generation(enum generation generation);
 
 #endif

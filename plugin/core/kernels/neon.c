@@ -4,5 +4,6 @@
 #define ROUTINES routines_neon
 #define VECTOR_BYTES 16
 #define TARGET
+#define ISA (&isa_neon)
 #include "kernels/template.h"
 #endif

@@ -2,22 +2,11 @@
 
 #include <stdlib.h>
 
+#include "kernels/jit/jit.h"
 #include "kernels/schedule.h"
 
-/* Storing a temporary, and the step that does it, cost about this many reads. */
-#define TEMPORARY_OVERHEAD 3
-
-int compiled_find(const struct bitmatrix *matrix, unsigned planes)
-{
-    for (int i = 0; compiled_matrices[i].rows; i++) {
-        const struct compiled_matrix *known = &compiled_matrices[i];
-        if (known->planes == planes && known->rows == matrix->rows &&
-            known->columns == matrix->columns &&
-            memcmp(known->words, matrix->words, matrix->rows * matrix->stride * 8) == 0)
-            return i;
-    }
-    return NOT_COMPILED;
-}
+/* In the interpreter, storing a temporary and the step that does it cost about three reads. */
+static const struct sharing interpreted = {3, MOST_BAND_ROWS, 80, 65536};
 
 void program_add_input(struct program *program, unsigned planes)
 {
@@ -29,21 +18,20 @@ void program_add_output(struct program *program, unsigned planes)
     program->planes[program->inputs + program->outputs++] = (uint8_t)planes;
 }
 
-static uint32_t *list_operands(uint32_t *next, unsigned stream, unsigned first, unsigned count)
+static uint32_t *list_operands(uint32_t *next, unsigned stream, unsigned count)
 {
-    for (unsigned plane = first; plane < first + count; plane++)
+    for (unsigned plane = 0; plane < count; plane++)
         *next++ = OPERAND(stream, plane);
     return next;
 }
 
 /* Rewrites the schedule's plane numbers as operands. The scratch tile is the stream after the
- * last; it holds the compiled matrix's results and then the temporaries. */
+ * last; it holds the temporaries. */
 static bool place(struct program *program, const struct schedule *schedule,
                   const struct bitmatrix *matrix)
 {
     unsigned scratch = program->inputs + program->outputs;
-    unsigned staged = program->compiled == NOT_COMPILED ? 0 : matrix->columns;
-    program->scratch_planes = staged + schedule->temporaries;
+    program->scratch_planes = schedule->temporaries;
     program->length = schedule->length;
     program->steps = malloc((schedule->length + 1) * sizeof *program->steps);
     uint32_t *operands =
@@ -53,10 +41,10 @@ static bool place(struct program *program, const struct schedule *schedule,
         return false;
     }
 
-    uint32_t *next = list_operands(operands, scratch, 0, staged);
-    for (unsigned stream = staged ? program->inputs : 0; stream < scratch; stream++)
-        next = list_operands(next, stream, 0, program->planes[stream]);
-    list_operands(next, scratch, staged, schedule->temporaries);
+    uint32_t *next = operands;
+    for (unsigned stream = 0; stream < scratch; stream++)
+        next = list_operands(next, stream, program->planes[stream]);
+    list_operands(next, scratch, schedule->temporaries);
 
     for (size_t at = 0; at < schedule->length; at += 2 + schedule->steps[at]) {
         program->steps[at] = schedule->steps[at];
@@ -67,20 +55,19 @@ static bool place(struct program *program, const struct schedule *schedule,
     return true;
 }
 
-bool program_link(struct program *program, int compiled, const struct bitmatrix *matrix)
+bool program_link(struct program *program, const struct bitmatrix *matrix)
 {
-    program->compiled = compiled;
-    if (!matrix)
-        return true;
     struct schedule schedule;
-    bool ok =
-        schedule_init(&schedule, matrix, TEMPORARY_OVERHEAD) && place(program, &schedule, matrix);
+    bool ok = schedule_init(&schedule, matrix, interpreted) && place(program, &schedule, matrix) &&
+              (program->jit = jit_create(matrix));
     schedule_free(&schedule);
     return ok;
 }
 
 void program_free(struct program *program)
 {
+    jit_destroy(program->jit);
     free(program->steps);
+    program->jit = NULL;
     program->steps = NULL;
 }

@@ -4,16 +4,11 @@
 
 #include "base/base.h"
 
-/* Rows are scheduled in bands, so that the rows that use a plane fit in one word. */
-#define BAND_ROWS 64
+/* A window has at most this many terms for each of its columns. */
+#define MOST_TERMS 5
 
-/* The search for common sums is quadratic in this many neighbouring columns. */
-#define WINDOW 80
-#define MAX_WINDOW_TERMS 400
-
-/* Narrower and larger matrices are run as they are: the search would cost more than it saves. */
+/* Narrower matrices are run as they are: the search would cost more than it saves. */
 #define FEWEST_SHARED_COLUMNS 9
-#define MAX_SHARED_CELLS 65536
 
 /* A plane, and the rows of the band that still have to add it. */
 struct term {
@@ -23,7 +18,7 @@ struct term {
 
 struct builder {
     struct schedule *schedule;
-    int overhead;
+    struct sharing sharing;
     uint32_t next_temporary;
     struct term *terms;
     size_t count;
@@ -49,7 +44,7 @@ static int saving(const struct builder *builder, size_t first, uint64_t rows)
     int sources = 0;
     for (size_t i = first; i < builder->count; i++)
         sources += (builder->terms[i].rows & rows) == rows;
-    return count_bits(rows) * (sources - 1) - sources - builder->overhead;
+    return count_bits(rows) * (sources - 1) - sources - builder->sharing.overhead;
 }
 
 /* Drops rows while that lets enough further terms join the sum. */
@@ -86,9 +81,10 @@ static int share_pairs(struct builder *builder, size_t first, int uses)
                 next = common > next ? common : next;
                 continue;
             }
-            if (builder->overhead > 0)
+            if (builder->sharing.overhead >= 0)
                 rows = widen(builder, first, rows);
-            if (builder->count - first >= MAX_WINDOW_TERMS || saving(builder, first, rows) <= 0)
+            if (builder->count - first >= MOST_TERMS * builder->schedule->window ||
+                saving(builder, first, rows) <= 0)
                 continue;
             emit_sum(builder, first, rows, builder->next_temporary);
             builder->terms[builder->count++] = (struct term){rows, builder->next_temporary++};
@@ -99,39 +95,50 @@ static int share_pairs(struct builder *builder, size_t first, int uses)
 
 static void schedule_band(struct builder *builder, const struct bitmatrix *matrix, unsigned top)
 {
-    unsigned height = (unsigned)min_size(matrix->rows - top, BAND_ROWS);
+    unsigned height = (unsigned)min_size(matrix->rows - top, builder->schedule->band_rows);
+    unsigned window = builder->schedule->window;
     bool share = matrix->columns >= FEWEST_SHARED_COLUMNS &&
-                 (size_t)matrix->rows * matrix->columns <= MAX_SHARED_CELLS;
+                 (size_t)matrix->rows * matrix->columns <= builder->sharing.most_cells;
     builder->count = 0;
-    for (unsigned left = 0; left < matrix->columns; left += WINDOW) {
+    for (unsigned left = 0; left < matrix->columns; left += window) {
         size_t first = builder->count;
-        for (unsigned column = left; column < min_size(left + WINDOW, matrix->columns); column++) {
+        for (unsigned column = left; column < min_size(left + window, matrix->columns); column++) {
             struct term term = {0, column};
             for (unsigned row = 0; row < height; row++)
                 term.rows |= (uint64_t)bitmatrix_get(matrix, top + row, column) << row;
             if (term.rows)
                 builder->terms[builder->count++] = term;
         }
-        for (int uses = BAND_ROWS; share && uses >= 2;)
+        for (int uses = MOST_BAND_ROWS; share && uses >= 2;)
             uses = share_pairs(builder, first, uses);
     }
     for (unsigned row = 0; row < height; row++)
         emit_sum(builder, 0, UINT64_C(1) << row, matrix->columns + top + row);
 }
 
-bool schedule_init(struct schedule *schedule, const struct bitmatrix *matrix, int overhead)
+/* The size of the fewest equal parts that have at most `most`. */
+static unsigned even_part(unsigned total, unsigned most)
+{
+    return total ? (unsigned)divide_up(total, divide_up(total, most)) : 1;
+}
+
+bool schedule_init(struct schedule *schedule, const struct bitmatrix *matrix,
+                   struct sharing sharing)
 {
     size_t ones = bitmatrix_ones(matrix);
-    size_t terms = divide_up(matrix->columns, WINDOW) * MAX_WINDOW_TERMS;
+    unsigned window = even_part(matrix->columns, sharing.most_columns);
+    size_t terms = round_up(matrix->columns, window) * MOST_TERMS;
 
     /* Sharing adds no sources, and there are fewer shared sums than ones. */
     *schedule = (struct schedule){
+        .band_rows = even_part(matrix->rows, sharing.most_rows),
+        .window = window,
         .steps = malloc((3 * ones + 2 * (size_t)matrix->rows + 1) * sizeof *schedule->steps)};
-    struct builder builder = {schedule, overhead, 0, malloc((terms + 1) * sizeof(struct term)), 0};
+    struct builder builder = {schedule, sharing, 0, malloc((terms + 1) * sizeof(struct term)), 0};
     bool ok = schedule->steps && builder.terms;
 
     uint32_t first_temporary = matrix->columns + matrix->rows;
-    for (unsigned top = 0; ok && top < matrix->rows; top += BAND_ROWS) {
+    for (unsigned top = 0; ok && top < matrix->rows; top += schedule->band_rows) {
         builder.next_temporary = first_temporary;
         schedule_band(&builder, matrix, top);
         if (builder.next_temporary - first_temporary > schedule->temporaries)

@@ -4,5 +4,6 @@
 #define ROUTINES routines_sse2
 #define VECTOR_BYTES 16
 #define TARGET
+#define ISA (&isa_sse2)
 #include "kernels/template.h"
 #endif

@@ -2,8 +2,11 @@
  *
  *     ROUTINES      the struct's name
  *     VECTOR_BYTES  the width of a register
- *     TARGET        the attribute that unlocks the instructions */
+ *     TARGET        the attribute that unlocks the instructions
+ *     ISA           the instruction set for generated code, or NULL */
+#include "kernels/jit/isa.h"
 #include "kernels/kernel.h"
+#include "kernels/tiles.h"
 
 typedef uint64_t vec __attribute__((vector_size(VECTOR_BYTES), aligned(1), may_alias));
 
@@ -123,6 +126,18 @@ TARGET static void transpose(uint8_t *to, const uint8_t *from, unsigned planes, 
     }
 }
 
-#include "compiled_functions.inc"
+TARGET static void copy_rows(uint8_t *to, size_t to_stride, const uint8_t *from, size_t from_stride,
+                             size_t rows, size_t bytes)
+{
+    for (; rows > 0; rows--, to += to_stride, from += from_stride) {
+        if (bytes < VECTOR_BYTES) {
+            copy_short(to, from, bytes);
+            continue;
+        }
+        for (size_t at = 0; at + VECTOR_BYTES < bytes; at += VECTOR_BYTES)
+            STORE(to + at, LOAD(from + at));
+        STORE(to + bytes - VECTOR_BYTES, LOAD(from + bytes - VECTOR_BYTES));
+    }
+}
 
-const struct routines ROUTINES = {interpret, sign, transpose, compiled};
+const struct routines ROUTINES = {interpret, sign, transpose, copy_rows, ISA};

@@ -22,22 +22,22 @@ bool scalar_encode(const struct rmec_code *handle, const struct rmec_buffer *dat
     struct solver *solver = solver_acquire(handle, &pattern);
     struct runner runner = {0};
     struct tagger tagger;
-    bool ok =
-        tagger_open(&tagger, tag ? code->k : 0) && solver && runner_open(&runner, &solver->program);
+    bool ok = tagger_open(&tagger, tag ? code->k : 0) && solver &&
+              runner_open(&runner, &solver->program, payload_size / code->w);
 
     const uint8_t *inputs[RMEC_MAX_FRAGMENTS];
     uint8_t *parity[RMEC_MAX_FRAGMENTS];
-    for (unsigned i = code->k; i < code->n; i++)
-        inputs[i] = NULL;
     for (size_t at = 0; ok && at < payload_size; at += PIECE * code->w) {
         size_t size = min_size(payload_size - at, PIECE * code->w);
         for (unsigned i = 0; i < code->k; i++) {
-            inputs[i] = payloads[i] + at;
             if (data)
                 copy_padded(payloads[i] + at, size, data, i * payload_size + at);
             if (tag)
-                signer_add(&tagger.signer[i], inputs[i], size);
+                signer_add(&tagger.signer[i], payloads[i] + at, size);
         }
+        unsigned next = 0;
+        SET_FOR_EACH (index, &solver->reads)
+            inputs[next++] = payloads[index] + at;
         for (unsigned i = 0; i < code->m; i++)
             parity[i] = payloads[code->k + i] + at;
         runner_run(&runner, inputs, parity, size / code->w);

@@ -13,7 +13,7 @@ static bool link_query(struct program *program, const struct query *query)
         bitmatrix_add_mask(&matrix, row, 0, query->mask[row]);
     program_add_input(program, query->planes);
     program_add_output(program, query->bits);
-    bool ok = program_link(program, NOT_COMPILED, &matrix);
+    bool ok = program_link(program, &matrix);
     bitmatrix_free(&matrix);
     return ok;
 }
@@ -26,7 +26,8 @@ enum rmec_status scalar_trace(struct trace *trace, const uint8_t *payload, uint8
     struct program program = {0};
     struct runner runner = {0};
     uint8_t *buffer = tiles_allocate(layout.symbols ? query->planes * PIECE : 0);
-    bool ok = buffer && link_query(&program, query) && runner_open(&runner, &program);
+    bool ok = buffer && link_query(&program, query) &&
+              runner_open(&runner, &program, layout_plane_size(&layout));
 
     struct sign_ring rings[MAX_PLANES];
     struct signer signer;

@@ -133,7 +133,7 @@ static bool prepare(struct rmec_plan *plan, const struct bitmatrix *rebuild)
     }
     SET_FOR_EACH (index, &plan->lost)
         program_add_output(&proof->program, plan->code->spec.w);
-    return program_link(&proof->program, NOT_COMPILED, rebuild);
+    return program_link(&proof->program, rebuild);
 }
 
 /* By rank. It starts from the code's matrix alone, so it trusts no method. */

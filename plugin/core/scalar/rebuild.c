@@ -72,7 +72,8 @@ static bool rebuild_payloads(const struct rebuild *rebuild)
     struct runner runner;
     struct sign_ring *rings = tiles_allocate(planes * sizeof *rings);
     uint8_t *buffers = tiles_allocate(layout->symbols ? planes * PIECE : 0);
-    bool ok = runner_open(&runner, &rebuild->proof->program) && rings && buffers;
+    bool ok = runner_open(&runner, &rebuild->proof->program, layout_plane_size(layout)) && rings &&
+              buffers;
     if (ok) {
         struct signer signers[RMEC_MAX_FRAGMENTS];
         for (size_t i = 0; i < rebuild->lost.count; i++)

@@ -33,14 +33,14 @@ static bool solve_piece(const struct pass *pass, size_t at, size_t size)
 {
     const struct solver *solver = pass->solver;
     const struct targets *targets = pass->targets;
-    struct rmec_set reads = set_union(solver->sources, solver->checked);
     const uint8_t *inputs[RMEC_MAX_FRAGMENTS];
     uint8_t *outputs[RMEC_MAX_FRAGMENTS];
-    for (unsigned i = 0; i < solver->program.inputs; i++)
-        inputs[i] = rmec_set_has(&reads, i) ? pass->stripe->payload[i] + at : NULL;
+    unsigned next = 0;
+    SET_FOR_EACH (index, &solver->reads)
+        inputs[next++] = pass->stripe->payload[index] + at;
     for (unsigned i = 0; i < solver->program.outputs; i++)
         outputs[i] = pass->spill + i * pass->piece_size;
-    unsigned next = 0;
+    next = 0;
     SET_FOR_EACH (index, &solver->cached.pattern.wanted) {
         if (at + size <= targets->room[index])
             outputs[next] = targets->start[index] + at;
@@ -71,7 +71,9 @@ static enum rmec_status run_pass(struct pass *pass, struct rmec_report *report)
     pass->piece_size = min_size(payload_size, PIECE * pass->code->w);
     pass->spill = tiles_allocate(program->outputs * pass->piece_size);
     enum rmec_status status =
-        runner_open(&pass->runner, program) && pass->spill ? RMEC_OK : FAIL_MEMORY(report);
+        runner_open(&pass->runner, program, payload_size / pass->code->w) && pass->spill
+            ? RMEC_OK
+            : FAIL_MEMORY(report);
 
     for (size_t at = 0; !status && at < payload_size; at += pass->piece_size) {
         size_t size = min_size(payload_size - at, pass->piece_size);

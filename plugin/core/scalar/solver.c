@@ -6,61 +6,27 @@
 #include "base/set.h"
 #include "codes/relations.h"
 
-/* An interpreted XOR costs about this many compiled ones. */
-#define INTERPRETED_COST 2
-
-/* Looks up the first `columns` of the parity-check matrix: k for the encoder, n for the syndrome.
- * Returns false if memory runs out. */
-static bool find_compiled(const struct code *code, unsigned columns, int *compiled)
+/* Each output is a dual codeword, summed over the fragments that are read. */
+static bool link_relations(struct solver *solver, const struct code *code,
+                           const struct relations *relations, const struct ranking *outputs)
 {
-    *compiled = NOT_COMPILED;
-    for (const struct compiled_matrix *known = compiled_matrices; known->rows; known++) {
-        if (known->rows != code->m * code->w || known->columns != columns * code->w)
-            continue;
-        struct bitmatrix matrix;
-        if (!planes_matrix(&code->field, code->parity_check, code->m, columns, code->n, &matrix))
-            return false;
-        *compiled = compiled_find(&matrix, code->w);
-        bitmatrix_free(&matrix);
-        break;
-    }
-    return true;
-}
-
-static void declare_streams(struct solver *solver, unsigned inputs, unsigned w)
-{
+    unsigned inputs = set_count(solver->reads);
+    gf_elem *words = malloc((outputs->count * (size_t)inputs + 1) * sizeof *words);
+    if (!words)
+        return false;
     for (unsigned i = 0; i < inputs; i++)
-        program_add_input(&solver->program, w);
-    for (unsigned i = 0; i < set_count(solver->cached.pattern.wanted) + solver->checks; i++)
-        program_add_output(&solver->program, w);
-}
-
-/* Each output is a dual codeword summed over the fragments that are read. A dual codeword's parity
- * entries say how it combines the parity checks. So the outputs also follow from the syndrome of
- * the stripe with the other fragments zeroed, which is compiled, and a small solve. */
-static bool link_relations(struct solver *solver, const struct code *code, gf_elem *words,
-                           unsigned count)
-{
-    struct bitmatrix direct = {0};
-    struct bitmatrix solve = {0};
-    int syndrome;
-    bool ok = find_compiled(code, code->n, &syndrome);
-    if (ok && syndrome != NOT_COMPILED)
-        ok = planes_matrix(&code->field, words + code->k, count, code->m, code->n, &solve);
-    for (size_t row = 0; row < count; row++)
-        SET_FOR_EACH (index, &solver->cached.pattern.wanted)
-            words[row * code->n + index] = 0;
-    ok = ok && planes_matrix(&code->field, words, count, code->n, code->n, &direct);
-
-    declare_streams(solver, code->n, code->w);
-    if (ok && syndrome != NOT_COMPILED &&
-        compiled_matrices[syndrome].xors + INTERPRETED_COST * bitmatrix_ones(&solve) <
-            INTERPRETED_COST * bitmatrix_ones(&direct) * 3 / 4)
-        ok = program_link(&solver->program, syndrome, &solve);
-    else if (ok)
-        ok = program_link(&solver->program, NOT_COMPILED, &direct);
-    bitmatrix_free(&direct);
-    bitmatrix_free(&solve);
+        program_add_input(&solver->program, code->w);
+    gf_elem *next = words;
+    for (unsigned row = 0; row < outputs->count; row++) {
+        program_add_output(&solver->program, code->w);
+        SET_FOR_EACH (index, &solver->reads)
+            *next++ = relation(relations, outputs->index[row])[index];
+    }
+    struct bitmatrix matrix = {0};
+    bool ok = planes_matrix(&code->field, words, outputs->count, inputs, inputs, &matrix) &&
+              program_link(&solver->program, &matrix);
+    bitmatrix_free(&matrix);
+    free(words);
     return ok;
 }
 
@@ -92,31 +58,12 @@ static bool build(struct solver *solver, const struct code *code, struct relatio
 
     struct rmec_set checks =
         choose_checks(solver, relations, set_minus(pattern->present, relations->spares));
-    solver->checked = relations_support(relations, checks);
-    solver->sources = set_minus(relations_support(relations, pattern->wanted), pattern->wanted);
-    solver->checks = set_count(checks);
-
-    int encoder = NOT_COMPILED;
-    if (set_equal(pattern->present, set_below(code->k)) && set_count(pattern->wanted) == code->m &&
-        !find_compiled(code, code->k, &encoder))
-        return false;
-    if (encoder != NOT_COMPILED) {
-        declare_streams(solver, code->k, code->w);
-        return program_link(&solver->program, encoder, NULL);
-    }
-
+    solver->reads = set_minus(relations_support(relations, set_union(pattern->wanted, checks)),
+                              pattern->wanted);
     struct ranking outputs = {0};
     ranking_append(&outputs, pattern->wanted);
     ranking_append(&outputs, checks);
-    gf_elem *words = malloc((outputs.count * (size_t)code->n + 1) * sizeof *words);
-    if (!words)
-        return false;
-    for (size_t row = 0; row < outputs.count; row++)
-        memcpy(words + row * code->n, relation(relations, outputs.index[row]),
-               code->n * sizeof *words);
-    bool ok = link_relations(solver, code, words, outputs.count);
-    free(words);
-    return ok;
+    return link_relations(solver, code, relations, &outputs);
 }
 
 static void destroy(struct cached *cached)

@@ -6,13 +6,11 @@
 #include "scalar/scalar.h"
 
 struct solver {
-    struct cached cached;    /* its pattern's variant is the most checks to make */
-    bool recoverable;        /* if not, there is no program */
-    struct rmec_set sources; /* of the wanted payloads */
-    struct rmec_set checked; /* the fragments in some check */
-    unsigned checks;
-    /* Its inputs are fragments 0 .. inputs - 1. Its outputs are the wanted payloads, and then one
-     * for each check, which is zero if the fragments agree. */
+    struct cached cached; /* its pattern's variant is the most checks to make */
+    bool recoverable;     /* if not, there is no program */
+    struct rmec_set reads;
+    /* Its inputs are the payloads that it reads. Its outputs are the wanted ones, and then one for
+     * each check, which is zero if the fragments agree. */
     struct program program;
 };
 

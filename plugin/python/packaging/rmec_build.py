@@ -23,7 +23,6 @@ _BUILD_PRODUCTS = shutil.ignore_patterns(
     "*.la",
     "*.cache",
     "config.status",
-    "compiled_*.inc",
     ".venv",
     "venv",
 )
