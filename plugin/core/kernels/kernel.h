@@ -14,23 +14,34 @@
 #define OPERAND_STREAM_BITS 10
 #define OPERAND(stream, plane) ((uint32_t)(plane) << OPERAND_STREAM_BITS | (uint32_t)(stream))
 
-/* The running signature of one plane: the last 32 units of a polynomial division. */
-#define SIGN_UNIT ((size_t)32)
-#define SIGN_TILES 4
+/* The running signature of one plane: the last units of a quotient. Only the routines that began
+ * it can continue it. */
+#define SIGN_DEGREE 32
+#define SIGN_TAP 8
+#define SIGN_ZERO_TILES 3
 struct sign_ring {
-    _Alignas(64) uint8_t tile[SIGN_TILES][TILE];
+    _Alignas(64) uint8_t bytes[SIGN_DEGREE * 64];
 };
 
 /* No architecture has more instruction sets that code is generated for. */
 #define ISA_SLOTS 3
 
 struct routines {
+    size_t vector_bytes;
+
     /* Runs a schedule whose planes are operands, on the current tile of each stream. */
     void (*interpret)(const uint32_t *steps, size_t length, uint8_t *const *streams);
 
     /* Feeds `tiles` tiles to the ring of each plane; `done` tiles came before. */
     void (*sign)(struct sign_ring *rings, size_t done, const uint8_t *stream, unsigned planes,
                  size_t tiles);
+
+    /* The same for a stream of one plane, which it copies as it goes. */
+    void (*sign_and_copy)(struct sign_ring *ring, size_t done, const uint8_t *plane, size_t tiles,
+                          uint8_t *copy);
+
+    /* Feeds SIGN_ZERO_TILES of zeros, and gives the last tile of the quotient by 8-byte units. */
+    void (*sign_reduce)(struct sign_ring *ring, size_t done, uint8_t *words);
 
     /* Turns tiles of 8- or 16-bit symbols into tiles of planes, or back. */
     void (*transpose)(uint8_t *to, const uint8_t *from, unsigned planes, size_t tiles);

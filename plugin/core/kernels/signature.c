@@ -1,67 +1,66 @@
 /* The plane, as a polynomial in y with 8-byte words for coefficients, is reduced modulo
  * T(y) = y^32 + y^31 + y^24 + 1, and the 256 bytes that remain go through a CRC. T is y + 1 times a
- * primitive polynomial, so it has period 2^31 - 1 and takes three XORs a word. Since
- * T(y)^4 = T(y^4), the kernels may first reduce by units of four words. */
+ * primitive polynomial, so it has period 2^31 - 1 and takes three XORs a word.
+ *
+ * T(y)^2 = T(y^2), which is the same division with units twice as wide. So a kernel divides by the
+ * power of T whose units are its vectors. Multiplying that quotient by T(y^u) gives the one for
+ * units half as wide, and only its end is needed. */
 #include "kernels/signature.h"
 
 #include "kernels/crc.h"
 #include "kernels/tiles.h"
 
-#define DEGREE ((size_t)32)
-#define MIDDLE_TAP ((size_t)8)
-#define UNIT_WORDS (SIGN_UNIT / 8)
-#define RING_WORDS (DEGREE * UNIT_WORDS)
-
 void signer_start(struct signer *signer, struct sign_ring *rings, unsigned planes)
 {
-    *signer = (struct signer){kernel_current(), planes, 0, rings};
-    memset(rings, 0, planes * sizeof *rings);
+    *signer = (struct signer){kernel_current()->routines, planes, 0, rings};
+    for (unsigned plane = 0; plane < planes; plane++)
+        memset(rings[plane].bytes, 0, SIGN_DEGREE * signer->routines->vector_bytes);
 }
 
 void signer_add(struct signer *signer, const uint8_t *stream, size_t length)
 {
+    const struct routines *routines = signer->routines;
     size_t rest = length % TILE;
-    signer->kernel->routines->sign(signer->rings, signer->tiles, stream, signer->planes,
-                                   length / TILE);
+    if (length >= TILE)
+        routines->sign(signer->rings, signer->tiles, stream, signer->planes, length / TILE);
     signer->tiles += length / TILE;
     if (!rest)
         return;
-    stream += (length - rest) * signer->planes;
-    uint8_t padded[TILE] = {0};
-    for (size_t plane = 0; plane < signer->planes; plane++) {
-        copy_short(padded, stream + plane * rest, rest);
-        signer->kernel->routines->sign(signer->rings + plane, signer->tiles, padded, 1, 1);
-    }
-    signer->tiles++;
+    _Alignas(CACHE_LINE) uint8_t padded[MAX_PLANES * TILE];
+    memset(padded, 0, signer->planes * TILE);
+    routines->copy_rows(padded, TILE, stream + (length - rest) * signer->planes, rest,
+                        signer->planes, rest);
+    routines->sign(signer->rings, signer->tiles++, padded, signer->planes, 1);
 }
 
-static uint32_t finish_plane(const struct sign_ring *ring, size_t tiles)
+void signer_add_and_copy(struct signer *signer, const uint8_t *plane, size_t length, uint8_t *copy)
 {
-    /* What the last 32 quotient units still add to the 32 zero units after the plane. */
-    uint64_t word[RING_WORDS];
-    for (size_t tile = 0; tile < SIGN_TILES; tile++)
-        memcpy(word + tile * TILE / 8, ring->tile[(tiles + tile) % SIGN_TILES], TILE);
-    for (size_t i = 0; i < MIDDLE_TAP * UNIT_WORDS; i++)
-        word[i] ^= word[RING_WORDS - MIDDLE_TAP * UNIT_WORDS + i];
-    for (size_t i = 0; i < UNIT_WORDS; i++)
-        word[i] ^= word[RING_WORDS - UNIT_WORDS + i];
+    size_t rest = length % TILE;
+    signer->routines->sign_and_copy(signer->rings, signer->tiles, plane, length / TILE, copy);
+    signer->tiles += length / TILE;
+    if (!rest)
+        return;
+    signer_add(signer, plane + length - rest, rest);
+    copy_short(copy + length - rest, plane + length - rest, rest);
+}
 
-    uint64_t quotient = 0;
-    for (size_t i = 0; i < RING_WORDS - DEGREE; i++) {
-        quotient ^= word[i];
-        word[i + MIDDLE_TAP] ^= quotient;
-        word[i + DEGREE] ^= quotient;
-    }
-    word[RING_WORDS - DEGREE] ^= quotient;
+static uint32_t finish_plane(const struct signer *signer, unsigned plane)
+{
+    /* What the last words of the quotient add to the tile of zeros that follows them. */
+    _Alignas(CACHE_LINE) uint64_t word[SIGN_DEGREE];
+    signer->routines->sign_reduce(&signer->rings[plane], signer->tiles, (uint8_t *)word);
+    word[0] ^= word[SIGN_DEGREE - 1];
+    for (size_t i = 0; i < SIGN_TAP; i++)
+        word[i] ^= word[SIGN_DEGREE - SIGN_TAP + i];
 
     /* Undoing zlib's two inversions leaves the linear part of its CRC. */
-    return ~crc_update(UINT32_MAX, word + RING_WORDS - DEGREE, DEGREE * 8);
+    return ~crc_update(UINT32_MAX, word, sizeof word);
 }
 
 void signer_finish(const struct signer *signer, uint32_t *signatures)
 {
     for (unsigned plane = 0; plane < signer->planes; plane++)
-        signatures[plane] = finish_plane(&signer->rings[plane], signer->tiles);
+        signatures[plane] = finish_plane(signer, plane);
 }
 
 void sign_stream(const uint8_t *stream, unsigned planes, size_t length, uint32_t *signatures)

@@ -6,7 +6,7 @@
 #include "kernels/kernel.h"
 
 struct signer {
-    const struct kernel *kernel;
+    const struct routines *routines;
     unsigned planes;
     size_t tiles;
     struct sign_ring *rings;
@@ -18,6 +18,10 @@ void signer_start(struct signer *signer, struct sign_ring *rings, unsigned plane
 /* Takes `length` more bytes of each plane. Only the last call may end inside a tile. */
 void signer_add(struct signer *signer, const uint8_t *stream, size_t length);
 
+/* The same for a signer of one plane, which also copies those bytes. */
+void signer_add_and_copy(struct signer *signer, const uint8_t *plane, size_t length, uint8_t *copy);
+
+/* Once only. */
 void signer_finish(const struct signer *signer, uint32_t *signatures);
 
 /* All three steps, for at most MAX_PLANES planes. */

@@ -4,6 +4,7 @@
 #define ROUTINES routines_sse2
 #define VECTOR_BYTES 16
 #define TARGET
+#define REGISTER_CLASS "x"
 #define ISA (&isa_sse2)
 #include "kernels/template.h"
 #endif

@@ -3,7 +3,9 @@
  *     ROUTINES      the struct's name
  *     VECTOR_BYTES  the width of a register
  *     TARGET        the attribute that unlocks the instructions
- *     ISA           the instruction set for generated code, or NULL */
+ *     ISA           the instruction set for generated code, or NULL
+ *
+ * and, if it has one, REGISTER_CLASS: the assembler constraint for a vector register. */
 #include "kernels/jit/isa.h"
 #include "kernels/kernel.h"
 #include "kernels/tiles.h"
@@ -51,37 +53,7 @@ TARGET static void interpret(const uint32_t *steps, size_t length, uint8_t *cons
     }
 }
 
-#if VECTOR_BYTES > 32
-#define SIGN_BYTES 32
-#else
-#define SIGN_BYTES VECTOR_BYTES
-#endif
-#define TILE_UNITS (TILE / SIGN_UNIT)
-typedef uint64_t sign_vec __attribute__((vector_size(SIGN_BYTES), aligned(1), may_alias));
-
-/* q[i] = unit[i] + q[i - 1] + q[i - 8] + q[i - 32]. The last eight stay in registers. */
-TARGET static void sign(struct sign_ring *rings, size_t done, const uint8_t *stream,
-                        unsigned planes, size_t tiles)
-{
-    for (size_t plane = 0; plane < planes; plane++) {
-        for (size_t at = 0; at < SIGN_UNIT; at += SIGN_BYTES) {
-            const uint8_t *last = rings[plane].tile[(done - 1) % SIGN_TILES] + at;
-            sign_vec q[TILE_UNITS];
-            UNROLLED_FOR (i, TILE_UNITS)
-                q[i] = *(const sign_vec *)(last + i * SIGN_UNIT);
-            for (size_t tile = 0; tile < tiles; tile++) {
-                const uint8_t *source = stream + (tile * planes + plane) * TILE + at;
-                uint8_t *oldest = rings[plane].tile[(done + tile) % SIGN_TILES] + at;
-                UNROLLED_FOR (i, TILE_UNITS) {
-                    sign_vec *slot = (sign_vec *)(oldest + i * SIGN_UNIT);
-                    q[i] ^= *(const sign_vec *)(source + i * SIGN_UNIT) ^ *slot;
-                    q[i] ^= q[(i - 1) % TILE_UNITS];
-                    *slot = q[i];
-                }
-            }
-        }
-    }
-}
+#include "kernels/template_sign.h"
 
 /* Swaps the bits of `low` that lie `shift` above those of `mask` with the bits of `high` at it. */
 TARGET static inline void exchange(vec *low, vec *high, unsigned shift, uint64_t mask)
@@ -140,4 +112,5 @@ TARGET static void copy_rows(uint8_t *to, size_t to_stride, const uint8_t *from,
     }
 }
 
-const struct routines ROUTINES = {interpret, sign, transpose, copy_rows, ISA};
+const struct routines ROUTINES = {VECTOR_BYTES, interpret, sign,      sign_and_copy,
+                                  sign_reduce,  transpose, copy_rows, ISA};
