@@ -105,12 +105,20 @@ def test_the_benchmark_takes_a_users_shape_and_writes_json_and_charts(tmp_path):
     )
 
 
-LAYERS = "base algebra kernels codes formats family schemes scalar layered coding repair".split()
+LAYERS = (
+    "base algebra kernels bytes codes formats family schemes scalar layered coding repair".split()
+)
+APART = {
+    "kernels": {"algebra"},
+    "bytes": {"algebra"},
+    "codes": {"kernels", "bytes"},
+    "layered": {"scalar", "schemes"},
+}
 
 
 def test_the_cores_includes_point_one_way():
-    for path in (SOURCE / "plugin/core").glob("*/*.[ch]"):
+    core = SOURCE / "plugin/core"
+    for path in core.glob("*/**/*.[ch]"):
+        layer = path.relative_to(core).parts[0]
         used = set(re.findall(r'#include "(\w+)/', path.read_text()))
-        assert used <= set(LAYERS[: LAYERS.index(path.parent.name) + 1]), path
-        apart = {"kernels": {"algebra"}, "codes": {"kernels"}}.get(path.parent.name, set())
-        assert not used & apart, path
+        assert used <= set(LAYERS[: LAYERS.index(layer) + 1]) - APART.get(layer, set()), path
