@@ -1,11 +1,19 @@
+import http.client
+import time
+import types
+
+import eventlet
 import pytest
 
 import rmec
+from cluster.cluster import OUR_FILTER
+from rmec.swift.common.archive_file import ArchiveFile
 from support import MIB, flip, noise
 
 CODE = rmec.Code("10+4")
 QUERY = CODE.plan([0]).queries[1]
 HEADER = "X-Backend-Rmec-Query"
+VERIFIED = "X-Backend-Rmec-Verified"
 FRAGMENT_SIZE = CODE.fragment_size(MIB)
 
 
@@ -83,8 +91,49 @@ def test_a_client_cannot_reach_it_through_the_proxy(cluster, stored):
         assert cluster.request("GET", "ours/object", headers={name: QUERY.hex()}) == (200, body)
 
 
-def test_tracing_a_rotten_archive_lets_swift_quarantine_it(stored):
+def test_swift_quarantines_a_rotten_archive_unless_the_asker_verifies(stored):
     _, path, ask = stored
     path.write_bytes(flip(path.read_bytes(), 5000))
+    assert ask({HEADER: QUERY.hex(), VERIFIED: "yes"})[0].status == 200 and path.exists()
     ask({HEADER: QUERY.hex()})
     assert not path.exists()
+
+
+def test_a_bad_fragment_ends_the_answer_after_the_traces_before_it(stored):
+    _, path, ask = stored
+    path.write_bytes(flip(path.read_bytes(), FRAGMENT_SIZE + 5))
+    headers = {HEADER: QUERY.hex(), VERIFIED: "yes"}
+    with pytest.raises(http.client.IncompleteRead) as cut:
+        ask(headers)
+    assert len(cut.value.partial) == rmec.trace_size(FRAGMENT_SIZE, QUERY)
+    assert ask({**headers, "Range": f"bytes={FRAGMENT_SIZE}-"})[0].status == 422 and path.exists()
+    assert ask({**headers, "Range": f"bytes={3 * FRAGMENT_SIZE}-"})[0].status == 416
+
+
+def test_an_archive_behind_a_filter_that_wraps_it_is_still_traced(cluster, stored, tmp_path):
+    _, _, ask = stored
+    questions = [
+        {HEADER: QUERY.hex(), VERIFIED: "yes", **more}
+        for more in ({}, {"Range": f"bytes={FRAGMENT_SIZE}-"})
+    ]
+    answers = [ask(headers)[1] for headers in questions]
+    (tmp_path / "wrap.py").write_text(
+        "factory = lambda conf, **_: lambda app: lambda *request: (c for c in app(*request))"
+    )
+    filters = {**OUR_FILTER, "wrap": "call:wrap:factory"}
+    with cluster.object_server("rmec-wrapped", [1], filters, tmp_path):
+        assert [ask(headers)[1] for headers in questions] == answers
+
+
+def test_a_long_read_gives_other_requests_their_turns(tmp_path):
+    """A witness's answer never fills a socket, so nothing else would."""
+    (tmp_path / "archive").write_bytes(bytes(100 * FRAGMENT_SIZE))
+    turns = []
+    with open(tmp_path / "archive", "rb") as file:
+        reader = types.SimpleNamespace(_fp=file, _drop_cache=lambda *_: None)
+        archive = ArchiveFile(reader, 100 * FRAGMENT_SIZE, FRAGMENT_SIZE)
+        for number, _ in enumerate(archive.unchecked(0, QUERY)):
+            eventlet.spawn_n(turns.append, number)
+            time.sleep(0.001)
+            assert len(turns) >= number - 3
+        archive.close()

@@ -5,6 +5,16 @@ from typing import Iterable, Iterator
 # filter does not. The proxy's gatekeeper strips every X-Backend header from clients.
 QUERY_HEADER = "X-Backend-Rmec-Query"
 
+# Goes with a query whose answer the asker verifies. The helper then does not hash its archive.
+VERIFIED_HEADER = "X-Backend-Rmec-Verified"
+
+# Fragments that are smaller than this are read, traced and sent several at a time.
+_BLOCK_BYTES = 256 << 10
+
+
+def segments_per_block(fragment_size: int) -> int:
+    return max(_BLOCK_BYTES // fragment_size, 1)
+
 
 def regroup(chunks: Iterable[bytes], size: int) -> Iterator[bytes]:
     """Cuts a stream into pieces of `size` bytes; the last may be shorter."""

@@ -1,19 +1,20 @@
-"""The object-server filter, which answers a query with the traces of an archive."""
+"""Answers a query with the traces of an archive."""
 from __future__ import annotations
 
 import io
 import re
-from typing import Any, Callable, Iterable, Iterator
+from typing import Any, Callable, Iterable
 
-from eventlet import sleep
 from swift.common import swob
 from swift.common.storage_policy import EC_POLICY, POLICIES, PolicyError
-from swift.common.utils import close_if_possible, get_logger
+from swift.common.utils import get_logger
 
 import rmec
 from rmec import _rmec
 
-from ..common.wire import QUERY_HEADER, regroup
+from ..common.archive_file import ArchiveFile
+from ..common.wire import QUERY_HEADER, VERIFIED_HEADER
+from .traces import UNTRACEABLE, Traces
 
 Environ = dict[str, Any]
 App = Callable[[Environ, Callable[..., Any]], Iterable[bytes]]
@@ -23,11 +24,12 @@ _QUERY = re.compile(r"(?:[0-9a-fA-F]{2}){1,%d}" % _rmec.MAX_QUERY)
 _RANGE = re.compile(r"bytes=([0-9]{1,19})-")
 
 # They describe the archive, not its traces.
-_ARCHIVE_HEADERS = ("content-length", "content-range", "content-encoding", "etag")
+_ARCHIVE_HEADERS = ("content-length", "content-encoding", "etag")
 
 
-def _parse(request: swob.Request) -> tuple[bytes, int]:
-    """The query and the policy's fragment size. Raises ValueError or rmec.Error."""
+def _parse(request: swob.Request) -> tuple[bytes, int, int]:
+    """The query, the policy's fragment size and the range's start. Raises ValueError or
+    rmec.Error."""
     text = request.environ[_QUERY_KEY]
     if not _QUERY.fullmatch(text):
         raise ValueError(f"a query is 1 to {_rmec.MAX_QUERY} bytes in hexadecimal")
@@ -41,44 +43,7 @@ def _parse(request: swob.Request) -> tuple[bytes, int]:
     start = _RANGE.fullmatch(request.headers.get("Range", "bytes=0-"))
     if not start or int(start[1]) % policy.fragment_size:
         raise ValueError("a range must run from the start of a fragment to the end of the archive")
-    return query, policy.fragment_size
-
-
-def _traces_length(length: int, fragment_size: int, query: bytes) -> int:
-    whole, rest = divmod(length, fragment_size)
-    last = rmec.trace_size(rest, query) if rest else 0
-    return whole * rmec.trace_size(fragment_size, query) + last
-
-
-class _Traces:
-    """The body of the answer. It is one trace ahead of the socket, so that a bad first fragment
-    still gets an error status, and the object server has checked the archive before the last."""
-
-    def __init__(self, body: Iterable[bytes], fragment_size: int, query: bytes) -> None:
-        self._body = body
-        self._fragments = regroup(body, fragment_size)
-        self._query = query
-        self._ahead: bytes | None = None
-
-    def advance(self) -> None:
-        fragment = next(self._fragments, None)
-        try:
-            self._ahead = None if fragment is None else rmec.trace(fragment, self._query)
-        except rmec.BadFragment:
-            # Swift quarantines a rotten archive once it has read all of it.
-            for _ in self._fragments:
-                sleep()
-            raise
-
-    def __iter__(self) -> Iterator[bytes]:
-        while (trace := self._ahead) is not None:
-            self.advance()
-            yield trace
-            # Small traces may never fill the socket, and other requests need their turn.
-            sleep()
-
-    def close(self) -> None:
-        close_if_possible(self._body)
+    return query, policy.fragment_size, int(start[1])
 
 
 class TraceFilter:
@@ -91,47 +56,57 @@ class TraceFilter:
     def __call__(self, environ: Environ, start_response: Callable[..., Any]) -> Iterable[bytes]:
         if _QUERY_KEY not in environ:
             return self.app(environ, start_response)
-        request = swob.Request(environ)
+        return self._answer(swob.Request(environ), start_response)
+
+    def _answer(self, request: swob.Request, start_response: Callable[..., Any]) -> Iterable[bytes]:
         try:
-            query, fragment_size = _parse(request)
+            query, fragment_size, start = _parse(request)
         except (ValueError, PolicyError, rmec.Error) as error:
-            return _refuse(swob.HTTPBadRequest, error, environ, start_response)
+            return _refuse(swob.HTTPBadRequest, error, request, start_response)
 
         # With an input that is not the socket's, the server cannot splice the archive past us.
-        inner = swob.Request({**environ, "wsgi.input": io.BytesIO()})
+        inner = swob.Request({**request.environ, "wsgi.input": io.BytesIO()})
+        # For a range, it would hide its reader in a generator.
+        ranged = request.method == "GET" and inner.environ.pop("HTTP_RANGE", None)
         status, headers, body = inner.call_application(self.app)
-        if not status.startswith(("200", "206")):
-            start_response(status, headers)
+        echo = QUERY_HEADER, query.hex()
+        found = status.startswith(("200", "206"))
+        if not found or request.method == "HEAD":
+            start_response(status, [*headers, echo] if found else headers)
             return body  # type: ignore[no-any-return]
 
-        traces = _Traces(body, fragment_size, query)
-        try:
-            if request.method == "GET":
-                length = int(swob.HeaderKeyDict(headers)["Content-Length"])
-                headers = [
-                    header for header in headers if header[0].lower() not in _ARCHIVE_HEADERS
-                ]
-                headers.append(
-                    ("Content-Length", str(_traces_length(length, fragment_size, query)))
-                )
-                traces.advance()
-        except rmec.Error as error:
-            traces.close()
+        length = next(int(value) for name, value in headers if name.lower() == "content-length")
+        file = ArchiveFile(body, length, fragment_size)
+        if ranged and start >= length:
+            file.close()
+            reason = ValueError(f"the archive has {length} bytes")
+            return _refuse(swob.HTTPRequestedRangeNotSatisfiable, reason, request, start_response)
+
+        def complain(error: Exception) -> None:
             self.logger.error("rmec: cannot trace %s: %s", request.path, error)
-            return _refuse(swob.HTTPUnprocessableEntity, error, environ, start_response)
-        environ["eventlet.minimum_write_chunk_size"] = 0
-        start_response(status, [*headers, (QUERY_HEADER, query.hex())])
+
+        verified = VERIFIED_HEADER in request.headers
+        try:
+            traces = Traces(file, query, start // fragment_size, verified, complain)
+        except UNTRACEABLE as error:
+            return _refuse(swob.HTTPUnprocessableEntity, error, request, start_response)
+        headers = [header for header in headers if header[0].lower() not in _ARCHIVE_HEADERS]
+        request.environ["eventlet.minimum_write_chunk_size"] = 0
+        start_response(
+            "206 Partial Content" if ranged else status,
+            [*headers, ("Content-Length", str(traces.length)), echo],
+        )
         return traces
 
 
 def _refuse(
     response: Callable[..., App],
     error: Exception,
-    environ: Environ,
+    request: swob.Request,
     start_response: Callable[..., Any],
 ) -> Iterable[bytes]:
     answer = response(body=f"{error}\n".encode(), content_type="text/plain")
-    return answer(environ, start_response)
+    return answer(request.environ, start_response)
 
 
 def filter_factory(global_conf: dict[str, str], **local_conf: str) -> Callable[[App], App]:
