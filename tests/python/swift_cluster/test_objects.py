@@ -69,6 +69,24 @@ def test_a_get_in_two_variables_succeeds_exactly_when_the_live_fragments_suffice
             assert (status, content) == (200, body)
 
 
+def test_a_node_that_holds_two_fragments_is_asked_for_the_one_that_is_needed(cluster):
+    """Eleven fragments are live, and the node offers the higher of its two first."""
+    body = noise(20000)
+    cluster.put("plane/object", body)
+    live, needed, offered = next(
+        (live, needed, offered)
+        for live in map(set, itertools.combinations(range(16), 11))
+        if not PLANE.shortfall(live)
+        for needed, offered in itertools.combinations(sorted(live), 2)
+        if PLANE.shortfall(live - {needed}) and not PLANE.shortfall(live - {offered})
+    )
+    [moving], [home] = (cluster.archive_paths(disk, "plane") for disk in (needed, offered))
+    moving.rename(home.with_name(moving.name))
+    take_down(cluster, set(range(16)) - live)
+    for _ in range(60):
+        assert cluster.request("GET", "plane/object") == (200, body)
+
+
 def test_failover_in_mid_stream_keeps_the_fragments_decodable(cluster):
     """Three points of a line are gone or stall, so that a careless swap loses the whole line."""
     body = noise(3 * MIB)

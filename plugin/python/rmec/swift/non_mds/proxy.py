@@ -1,6 +1,7 @@
 """The proxy keeps only fragments that add to what it has, so that its own count of k is right."""
 from __future__ import annotations
 
+import json
 from typing import Any, Iterator
 
 import rmec
@@ -53,6 +54,12 @@ def _hang_up(proxy: Any, source: Any, node: Any) -> Any:
     return node
 
 
+def _holds_several(getter: Any) -> bool:
+    """Whether the node that answered last has further fragments to offer."""
+    held = json.loads(getter.last_headers.get("X-Backend-Fragments") or "{}")
+    return any(len(indexes) > 1 for indexes in held.values())
+
+
 def hook_proxy(proxy: Any) -> None:
     @wrap(proxy.ECFragGetter, "__init__")
     def init(
@@ -97,6 +104,19 @@ def hook_proxy(proxy: Any) -> None:
             frag_indexes = [i for i in frag_indexes if i not in bucket.rmec_selection.redundant]
         original(bucket, node, frag_indexes)
 
+    @wrap(proxy.ECGetResponseCollection, "_get_frag_prefs")
+    def get_frag_prefs(original: Any, collection: Any) -> Any:
+        """A node that holds two fragments would otherwise offer the redundant one again."""
+        preferences = original(collection)
+        redundant = {
+            bucket.timestamp.internal: bucket.rmec_selection.redundant
+            for bucket in collection.buckets.values()
+            if bucket.timestamp and hasattr(bucket, "rmec_selection")
+        }
+        for entry in preferences if redundant else ():
+            entry["exclude"] = sorted({*entry["exclude"], *redundant.get(entry["timestamp"], ())})
+        return preferences
+
     @wrap(
         proxy.ECFragGetter,
         next(name for name in FAILOVER_NAMES if hasattr(proxy.ECFragGetter, name)),
@@ -106,11 +126,16 @@ def hook_proxy(proxy: Any) -> None:
         if selection is None:
             return original(getter)
         getter.node_iter.first = list(selection.spare_nodes)
+        # Without this getter's fragment, any of them may add to the rest.
+        selection.redundant.clear()
         while True:
             found = original(getter)
+            known = len(selection.redundant)
             source, node = found if isinstance(found, tuple) else (found and getter.source, None)
             if not source or selection.admit(getter):
                 return found
             node = _hang_up(proxy, source, node)
             if node not in selection.spare_nodes:
                 selection.spare_nodes.append(node)
+            if len(selection.redundant) > known and _holds_several(getter):
+                getter.node_iter.first.append(node)
