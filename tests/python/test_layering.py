@@ -14,7 +14,6 @@ LAYERS = (
     ("rmec.swift.common",),
     ("rmec.swift.rebuild", "rmec.swift.scrub"),
     tuple(f"rmec.swift.{job}" for job in ("middleware", "reconstructor", "non_mds", "scrubber")),
-    ("rmec.swift._non_mds", "rmec.swift._planning"),
     ("rmec.driver",),
 )
 HEIGHTS = {part: height for height, layer in enumerate(LAYERS) for part in layer}

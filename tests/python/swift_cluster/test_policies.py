@@ -12,8 +12,9 @@ import rmec
 from cluster import Cluster, Policy
 from cluster.compare import rebuild_disk
 from cluster.config import write_swift_conf
-from rmec.swift.rebuild.planning import Helper, Planner
+from rmec.swift.rebuild.planning import Planner
 from rmec.swift.common.policy import UnknownPolicy, as_stock_writes_it, checked_code
+from rmec.swift.rebuild.roster import Helper
 from support import MIB, noise, python, run
 
 
@@ -28,7 +29,7 @@ def test_a_cluster_that_stock_swift_filled_is_repaired_and_stays_stock():
         set_filters(False)
         cluster.put("old/large", body)
         set_filters(True)
-        rebuild, size = rebuild_disk(cluster, "old", ours=True)
+        rebuild, size = rebuild_disk(cluster, "old", ours=True, rmec_patience=20)
         assert rebuild.total <= 6.5 * size
 
         set_filters(False)
@@ -62,9 +63,10 @@ def test_the_release_in_a_rebuilt_header_is_that_of_the_library_that_runs():
 
 
 def test_cached_plans_are_bounded():
-    planner, code = Planner({"rmec_plan_cache_size": "3"}), rmec.Code("4+2")
+    planner, code = Planner(3), rmec.Code("4+2")
     for lost in range(6):
-        assert planner.choose(code, lost, {i: Helper({}, i, 1) for i in range(6) if i != lost})
+        team = [Helper(None, index, 1) for index in range(6) if index != lost]
+        assert planner.verified(code, lost, team, traces=True, copies=True)
     assert planner._plan.cache_info().currsize == 3
 
 

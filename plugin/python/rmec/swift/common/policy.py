@@ -32,11 +32,14 @@ def _release(driver: Any) -> int:
     return int(struct.unpack_from("<I", driver.encode(b"sample")[0], _RELEASE_OFFSET)[0])
 
 
+def restamped(policy: Any, fragment: bytes) -> bytes:
+    """With the release, and the kind of CRC, that the policy's driver writes now."""
+    return rmec.restamp(fragment, _release(policy.pyeclib_driver))
+
+
 def as_stock_writes_it(policy: Any, fragment: bytes) -> bytes:
     """Gives another backend's fragment the header that the installed liberasurecode would."""
-    if own_code(policy):
-        return fragment
-    return rmec.restamp(fragment, _release(policy.pyeclib_driver))
+    return fragment if own_code(policy) else restamped(policy, fragment)
 
 
 def _compare_with_backend(policy: Any, code: rmec.Code) -> None:

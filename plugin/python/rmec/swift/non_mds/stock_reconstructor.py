@@ -1,7 +1,16 @@
-"""The stock reconstructor gets our choice of helpers."""
+"""The stock reconstructor gets our choice of helpers, and fetches whole fragments from them."""
 from typing import Any
 
 from .hooking import code_of, wrap
+
+
+def _rebuilder(daemon: Any) -> Any:
+    # This imports Swift's reconstructor, which is still loading when the hook goes in.
+    from ..rebuild.handover import Rebuilder
+
+    if not hasattr(daemon, "rmec_rebuilder"):
+        daemon.rmec_rebuilder = Rebuilder(daemon, use_filters=False)
+    return daemon.rmec_rebuilder
 
 
 def hook_reconstructor(stock: Any) -> None:
@@ -10,10 +19,11 @@ def hook_reconstructor(stock: Any) -> None:
         code = code_of(job["policy"])
         if not code:
             return original(daemon, job, node, df)
-        # These import Swift's reconstructor, which is still loading when the hook goes in.
-        from ..rebuild.handover import reconstruct
-        from ..rebuild.planning import Planner
+        return _rebuilder(daemon).reconstruct(code, job, node, df)
 
-        if not hasattr(daemon, "rmec_planner"):
-            daemon.rmec_planner = Planner(daemon.conf)
-        return reconstruct(daemon, daemon.rmec_planner, code, job, node, df, False, lambda *_: None)
+    @wrap(stock.ObjectReconstructor, "_sync")
+    def sync(original: Any, daemon: Any, job: Any, begin: float) -> None:
+        if code_of(job["policy"]):
+            _rebuilder(daemon).sync(job, lambda: original(daemon, job, begin))
+        else:
+            original(daemon, job, begin)

@@ -1,123 +1,81 @@
-"""Which plan a rebuild uses, and what is remembered from one object to the next."""
+"""Chooses the recipe for a team of helpers."""
 from __future__ import annotations
 
 import functools
-import time
-from collections import OrderedDict
-from dataclasses import dataclass
-from typing import Generic, Hashable, Literal, Mapping, TypeVar
+from typing import Iterable, Literal, Mapping
 
 from eventlet import tpool
 
 import rmec
-from rmec import _rmec
 
-from .settings import Settings
-from .streams import Node, describe
+from .recipes import Copy, Decode, FromPlan, ObjectDigest, Recipe
+from .roster import Helper
 
-# How long we go by what a device did: that it was slow, or what it answered to a probe.
-_MEMORY_SECONDS = 60
-
-# A slow device is used only when there is no other way.
-_SLOW_COST = 1000
-
-Value = TypeVar("Value")
+Costs = tuple[tuple[int, int], ...]
+Scheme = Literal["best", "whole"]
 
 
-class Recent(Generic[Value]):
-    """A mapping that forgets."""
-
-    def __init__(self) -> None:
-        self._entries: OrderedDict[Hashable, tuple[float, Value]] = OrderedDict()
-
-    def get(self, key: Hashable) -> Value | None:
-        while self._entries and next(iter(self._entries.values()))[0] < time.monotonic():
-            self._entries.popitem(last=False)
-        return self._entries[key][1] if key in self._entries else None
-
-    def put(self, key: Hashable, value: Value) -> None:
-        self.forget(key)
-        self._entries[key] = time.monotonic() + _MEMORY_SECONDS, value
-
-    def forget(self, key: Hashable) -> None:
-        self._entries.pop(key, None)
+def by_index(team: Iterable[Helper]) -> dict[int, Helper]:
+    """The best helper for each fragment."""
+    worst_first = sorted(team, key=lambda h: (h.avoided or 0, h.cost, not h.has_filter))[::-1]
+    return {helper.index: helper for helper in worst_first}
 
 
-@dataclass(eq=False)
-class Helper:
-    """A node, and what we believe that it has."""
+def _costs(helpers: Iterable[Helper]) -> Costs:
+    return tuple(sorted((helper.index, helper.cost) for helper in helpers))
 
-    node: Node
-    index: int
-    cost: int
-    has_filter: bool = False
-    is_local: bool = False
-    has_answered: bool = False  # so `index` is no longer a guess
+
+def _search(code: rmec.Code, lost: int, costs: Costs, scheme: Scheme) -> rmec.Plan | None:
+    away = set(range(code.n)) - dict(costs).keys()
+    try:
+        return code.plan([lost], away, scheme=scheme, costs=dict(costs), witnesses=True)
+    except rmec.Unrecoverable:
+        return None
+
+
+def _copy(code: rmec.Code, twin: Helper, others: Mapping[int, Helper]) -> Copy | None:
+    for allowed in ([i for i in others if others[i].has_filter], others):
+        try:
+            witnesses = code.fragments_needed([twin.index], set(range(code.n)) - set(allowed))
+        except rmec.Unrecoverable:
+            continue
+        return Copy(code, twin, [others[index] for index in witnesses])
+    return None
 
 
 class Planner:
-    """The settings and the memory of one daemon."""
+    """Keeps the plans that it has found."""
 
-    def __init__(self, conf: Mapping[str, str]) -> None:
-        settings = Settings.read(conf)
-        self.min_archive_size = settings.min_archive_size
-        self._region_cost = settings.other_region_cost
-        self._plan = functools.lru_cache(settings.plan_cache_size)(self._make_plan)
-        self._slow: Recent[bool] = Recent()
-        # For a partition whose helpers all answered a probe: the index and the filter of each.
-        self.probes: Recent[dict[str, tuple[int, bool]]] = Recent()
+    def __init__(self, cache_size: int) -> None:
+        # A search takes long enough to starve the other jobs of this process.
+        self._plan = functools.lru_cache(cache_size)(functools.partial(tpool.execute, _search))
 
-    def mark_slow(self, node: Node) -> None:
-        self._slow.put(describe(node), True)
-
-    def is_slow(self, node: Node) -> bool:
-        return bool(self._slow.get(describe(node)))
-
-    def cost(self, node: Node, local: Node) -> int:
-        cost = 1 if node.get("region") == local.get("region") else self._region_cost
-        return min(cost * _SLOW_COST, _rmec.MAX_COST) if self.is_slow(node) else cost
+    def verified(
+        self, code: rmec.Code, lost: int, team: list[Helper], traces: bool, copies: bool
+    ) -> Recipe | None:
+        """The cheapest that checks each segment as it goes, if there is one."""
+        helpers = by_index(team)
+        twin = helpers.pop(lost, None)
+        everyone = _costs(helpers.values())
+        tracing = _costs(helper for helper in helpers.values() if helper.has_filter)
+        questions: list[tuple[Costs, Scheme]] = [(everyone, "whole")]
+        copy = _copy(code, twin, helpers) if twin and copies else None
+        # No traces add up to less than the one archive of a copy.
+        if traces and len(tracing) > 1 and not (copy and copy.price <= 1):
+            questions += [(costs, "best") for costs in dict.fromkeys((tracing, everyone))]
+        plans = [self._plan(code, lost, costs, scheme) for costs, scheme in questions]
+        recipes: list[Copy | FromPlan] = [copy] if copy else []
+        recipes += [FromPlan(code, p, helpers, traces) for p in plans if p and p.verifies]
+        recipes.sort(key=lambda recipe: recipe.price)
+        return recipes[0] if recipes else None
 
     @staticmethod
-    def _make_plan(
-        code: rmec.Code,
-        lost: int,
-        costs: tuple[tuple[int, int], ...],
-        scheme: Literal["best", "whole"],
-    ) -> rmec.Plan | None:
-        def search() -> rmec.Plan | None:
-            try:
-                return code.plan(
-                    [lost],
-                    set(range(code.n)) - dict(costs).keys(),
-                    scheme=scheme,
-                    costs=dict(costs),
-                    witnesses=True,
-                )
-            except rmec.Unrecoverable:
-                return None
-
-        # A search takes long enough to starve the other jobs of this process.
-        plan: rmec.Plan | None = tpool.execute(search)
-        return plan
-
-    def choose(self, code: rmec.Code, lost: int, helpers: Mapping[int, Helper]) -> rmec.Plan | None:
-        """The cheaper of traces and whole fragments; None if the helpers do not suffice.
-
-        Traces are used only if they can be verified. Whole archives always can, by their MD5.
-        """
-        costs = tuple(sorted((index, helper.cost) for index, helper in helpers.items()))
-        whole = self._plan(code, lost, costs, "whole")
-        tracing = tuple(
-            pair for pair in costs if helpers[pair[0]].has_filter or helpers[pair[0]].is_local
-        )
-        best = self._plan(code, lost, tracing, "best") if whole and len(tracing) > 1 else None
-        if not whole or not best or not best.verifies:
-            return whole
-
-        def price(plan: rmec.Plan) -> int:
-            return sum(
-                helpers[index].cost * (bits if helpers[index].has_filter else code.planes)
-                for index, bits in plan.bits.items()
-            )
-
-        return min(whole, best, key=price)
+    def decoding(
+        code: rmec.Code, lost: int, team: list[Helper], digest: ObjectDigest
+    ) -> Recipe | None:
+        helpers = by_index(team)
+        try:
+            needed = code.fragments_needed([], set(range(code.n)) - helpers.keys())
+        except rmec.Unrecoverable:
+            return None
+        return Decode([helpers[index] for index in needed], lost, digest)

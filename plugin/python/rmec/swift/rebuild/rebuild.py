@@ -1,255 +1,177 @@
-"""Rebuilds one archive, segment by segment, and plans again whenever a helper fails."""
+"""Rebuilds one archive, segment by segment, and plans again whenever the roster changes."""
 from __future__ import annotations
 
-from typing import Any, Callable, Iterable, Iterator, TypeVar
+from dataclasses import dataclass
+from typing import Any, Iterable
 
 from eventlet import GreenPool
-from swift.common.exceptions import DiskFileError, ReplicationException
 
 import rmec
 
-from .planning import Helper, Planner
-from ..common.policy import as_stock_writes_it
-from .roster import Roster
-from .streams import (
-    Archive,
-    FilterMissing,
-    HelperFailed,
-    Node,
-    Stream,
-    ask,
-    describe,
-    local_stream,
-    remote_stream,
-)
+from ..common.archive_file import ArchiveFile
+from .archive import Archive
+from .audit import passes_audit
+from .devices import Devices, Node, Trouble
+from .lag import Pacer
+from .planning import Planner, by_index
+from .recipes import ObjectDigest, Recipe, WrongObject
+from .request import HelperFailed
+from .roster import Helper, Roster
+from .settings import Settings
+from .sources import Replan, Sources
 
-Result = TypeVar("Result")
+# From this size on, the traces that a wrong guess about a device would waste outweigh a HEAD.
+_WORTH_A_HEAD = 128 << 10
 
 
 class RebuildFailed(Exception):
-    """No plan is left that gives the right bytes."""
+    """No recipe is left that gives the right bytes."""
 
 
 class TooFewHelpers(RebuildFailed):
-    """The helpers that remain do not determine the fragment."""
+    """The helpers that remain do not determine the object."""
 
 
-class _Replan(Exception):
-    """The roster has changed."""
+@dataclass(frozen=True)
+class Shared:
+    """What the rebuilds of one daemon have in common."""
+
+    settings: Settings
+    use_filters: bool
+    planner: Planner
+    devices: Devices
+    audits: GreenPool
 
 
 class Rebuild:
-    """No segment leaves unless its signatures held or, where there is no redundancy for that, the
-    last one waits until every source has matched its MD5."""
+    """A `retry` follows a failure of this object. It waits for slow helpers, not for audits."""
 
     def __init__(
         self,
-        daemon: Any,
-        planner: Planner,
+        shared: Shared,
         code: rmec.Code,
+        archive: Archive,
         job: dict[str, Any],
         target: Node,
         diskfile: Any,
+        retry: bool,
     ) -> None:
-        self.archive = Archive(daemon, job, diskfile)
-        self.roster = Roster(self.archive, planner, job["local_dev"], target)
+        settings = shared.settings
+        self.archive = archive
+        self.roster = Roster(archive, shared.devices, job, target, settings.other_region_cost)
         self.used_traces = False
-        self._planner = planner
+        self._shared = shared
         self._code = code
-        self._target = target
         self._lost: int = target["backend_index"]
-        self._local = local_stream(self.archive, diskfile)
-        self._streams: dict[Helper, Stream] = {}
-        self._plan: rmec.Plan | None = None
-        self._helpers: dict[int, Helper] = {}
-        self._sent_unverified = False
+        self._retry = retry
+        self._witness_query = code.witness_query if shared.use_filters and archive.length else None
+        self._traces = shared.use_filters and archive.length >= settings.min_archive_size
+        self._local = ArchiveFile(diskfile.reader(), archive.length, archive.fragment_size)
+        pacer = Pacer(shared.devices, settings.patience)
+        self._sources = Sources(archive, self.roster, pacer, self._local)
+        self._recipe: Recipe | None = None
+        self._digest = ObjectDigest()
+        if self._traces and archive.length >= _WORTH_A_HEAD:
+            self._sources.meet(self.roster.strangers(), self._witness_query)
 
-    def _for_each(
-        self, helpers: Iterable[Helper], action: Callable[[Helper], Result]
-    ) -> list[Result]:
-        """Runs the action for all at once. Drops those that fail, and then raises _Replan."""
+    def close(self, succeeded: bool) -> None:
+        self._sources.close()
+        self._local.close()
+        for helper in self._recipe.asks if succeeded and self._recipe else ():
+            if helper.avoided not in (Trouble.SLOW, Trouble.BUSY):
+                helper.device.served()
 
-        def attempt(helper: Helper) -> Result | HelperFailed | _Replan:
+    def rewind(self) -> None:
+        """Forgets the segments made so far."""
+        self._recipe, self._digest = None, ObjectDigest()
+
+    def _recipes(self, segment: int) -> Iterable[Recipe | None]:
+        """In order of preference. To decode beats waiting for a slow helper, unless it would have
+        to go back to the first segment. Once begun, it must run to the end."""
+        planner, question = self._shared.planner, (self._code, self._lost)
+        eager = not segment and not self._retry
+        for team in () if self._digest.segments else self.roster.teams():
+            yield planner.verified(*question, team, self._traces, bool(self._witness_query))
+            if eager:
+                yield planner.decoding(*question, team, self._digest)
+        for team in self.roster.teams():
+            yield planner.decoding(*question, team, self._digest)
+
+    def _choose(self, segment: int) -> Recipe:
+        while not (recipe := next(filter(None, self._recipes(segment)), None)):
+            handoffs = self.roster.add_handoffs()
+            if not handoffs:
+                indexes = sorted(by_index(self.roster.helpers))
+                raise TooFewHelpers(f"fragments {indexes} are too few")
+            self._sources.meet(handoffs, self._witness_query)
+        return recipe
+
+    def _passes_audit(self, helper: Helper) -> bool:
+        if helper.is_local:
+            return self._local.audit()
+        return passes_audit(self.archive, helper, self._witness_query)
+
+    def _audit_later(self, helpers: Iterable[Helper]) -> None:
+        for helper in helpers:
+            if helper.is_local:
+                self._passes_audit(helper)
+            else:
+                self._shared.audits.spawn_n(self._passes_audit, helper)
+
+    def _drop_rotten(self, helpers: list[Helper]) -> bool:
+        """Reads each archive against its ETag. Returns whether any was seen to fail."""
+        if self._retry:
+            self._audit_later(helpers)
+            return False
+        verdicts = list(GreenPool().imap(self._passes_audit, helpers))
+        rotten = [helper for helper, passed in zip(helpers, verdicts) if not passed]
+        for helper in rotten:
+            self.roster.drop(helper, HelperFailed(Trouble.ROTTEN, "it does not match its ETag"))
+        return bool(rotten)
+
+    def _blame(self, recipe: Recipe, segment: int, error: rmec.Error) -> None:
+        """Drops those at fault. If the recipe cannot tell who they are, all the segment's fragments
+        may, and then the archives' ETags."""
+        helpers = by_index(recipe.asks)
+        if not helpers.keys() & set(error.bad):
+            helpers = {**by_index(next(self.roster.teams())), **helpers}
             try:
-                return action(helper)
-            except (HelperFailed, _Replan) as error:
-                return error
+                self._code.verify(self._sources.sample(helpers.values(), segment).values())
+            except rmec.Error as further:
+                error = further
+        culprits = [helpers[index] for index in error.bad if index in helpers]
+        for helper in culprits:
+            self.roster.drop(helper, HelperFailed(Trouble.ROTTEN, error, suspect=True))
+        if not culprits and not self._drop_rotten(list(helpers.values())):
+            raise RebuildFailed(
+                f"the fragments disagree in segment {segment}, and none is provably bad"
+            ) from error
 
-        helpers = list(helpers)
-        results = []
-        for helper, result in zip(helpers, list(GreenPool().imap(attempt, helpers))):
-            if isinstance(result, HelperFailed):
-                self.roster.drop(helper, result)
-            elif not isinstance(result, _Replan):
-                results.append(result)
-        if len(results) < len(helpers):
-            raise _Replan
-        return results
-
-    def _open(self, helper: Helper, query: bytes | None, start: int) -> Stream:
+    def _follow(self, recipe: Recipe, segment: int) -> bytes:
+        pieces = self._sources.gather(recipe.asks, segment, recipe.sends_queries)
         try:
-            answer = ask(self.archive, helper.node, "GET", query, start)
-            if query and not answer.has_filter:
-                answer.close()
-                raise FilterMissing("it has no filter")
-        except FilterMissing:
-            if not query:
-                raise
-            helper.has_filter = False
-            raise _Replan from None
-        guessed, helper.has_answered = not helper.has_answered, True
-        if answer.index != helper.index:
-            answer.close()
-            if not guessed:
-                raise HelperFailed(f"it now has fragment {answer.index}")
-            helper.index = answer.index
-            raise _Replan
-        return remote_stream(self.archive, answer, query, start)
-
-    def _start_plan(self, segment: int) -> rmec.Plan:
-        available = self.roster.by_index()
-        plan = self._planner.choose(self._code, self._lost, available)
-        if plan is None:
-            raise TooFewHelpers(f"fragments {sorted(available)} are too few")
-        verifies = plan.verifies
-        self._helpers = {index: available[index] for index in plan.queries}
-        # None stands for the whole archive, which we then trace ourselves.
-        queries: dict[Helper, bytes | None] = {}
-        for index, helper in self._helpers.items():
-            if not helper.is_local:
-                pays = helper.has_filter and verifies and plan.bits[index] < self._code.planes
-                queries[helper] = plan.queries[index] if pays else None
-                self.used_traces |= pays and plan.bits[index] > 0
-
-        for helper, stream in list(self._streams.items()):
-            fits = helper in queries and stream.query == queries[helper]
-            if not fits or not (verifies or stream.audited):
-                self._streams.pop(helper).close()
-
-        def connect(helper: Helper) -> None:
-            stream = self._open(helper, queries[helper], segment if verifies else 0)
-            self._streams[helper] = stream
-            if not (verifies or stream.audited):
-                raise HelperFailed("it sent no ETag, and nothing else can vouch for its archive")
-
-        self._for_each((helper for helper in queries if helper not in self._streams), connect)
-        return plan
-
-    def _fetch_trace(self, helper: Helper, query: bytes, segment: int) -> bytes:
-        stream = self._local if helper.is_local else self._streams[helper]
-        piece = stream.piece(segment)
-        try:
-            return piece if stream.query else rmec.trace(piece, query)
+            fragment = recipe.make(self.archive, segment, pieces) if self.archive.length else b""
         except rmec.Error as error:
-            raise HelperFailed(str(error)) from error
-
-    def _read_whole(self, helper: Helper, start: int, segment: int) -> bytes:
-        stream = self._open(helper, None, start)
-        try:
-            return stream.piece(segment)
-        finally:
-            stream.close()
-
-    def _find_culprits(self, segment: int) -> list[int]:
-        """The plan's helpers disagree, and are too few to tell who is wrong. Brings in the other
-        helpers, and then each archive's own MD5."""
-        everyone = self.roster.by_index()
-        fragments = self._for_each(
-            everyone.values(), lambda helper: self._read_whole(helper, segment, segment)
-        )
-        try:
-            self._code.verify(fragments)
-        except rmec.Error as error:
-            if error.bad:
-                return error.bad
-        last = self.archive.segments - 1
-        self._for_each(everyone.values(), lambda helper: self._read_whole(helper, 0, last))
-        raise RebuildFailed(
-            f"the fragments disagree in segment {segment}, and none is provably bad"
-        )
-
-    def _try_segment(self, plan: rmec.Plan, segment: int) -> bytes:
-        traces = self._for_each(
-            self._helpers.values(),
-            lambda helper: self._fetch_trace(helper, plan.queries[helper.index], segment),
-        )
-        try:
-            [fragment] = plan.rebuild(traces)
-        except rmec.Error as error:
-            helpers = self.roster.by_index()
-            culprits = [
-                index for index in error.bad or self._find_culprits(segment) if index in helpers
-            ]
-            if not culprits:
-                raise RebuildFailed(str(error)) from error
-            for index in culprits:
-                self.roster.drop(helpers[index], error)
-            raise _Replan from None
-        if len(fragment) != self.archive.fragment_size(segment):
+            self._blame(recipe, segment, error)
+            raise Replan from None
+        except WrongObject as error:
+            self._audit_later(recipe.asks)
+            raise RebuildFailed(str(error)) from error
+        if len(fragment) != self.archive.piece_size(segment):
             raise RebuildFailed(f"segment {segment} does not have the policy's size")
-        self._sent_unverified |= not plan.verifies
-        return as_stock_writes_it(self.archive.policy, fragment)
+        self.used_traces |= recipe.uses_traces
+        return fragment
 
-    def _segment(self, segment: int) -> bytes:
-        # Each pass takes a helper, or a belief about one, off the roster, so this ends.
+    def fragment(self, segment: int) -> bytes:
+        """Call it for rising segments. Raises RebuildFailed."""
+        # Each turn takes a helper, or a belief about one, off the roster, so this ends.
         while True:
             try:
-                self._plan = self._plan or self._start_plan(segment)
-                return self._try_segment(self._plan, segment) if self.archive.length else b""
-            except _Replan:
-                self._plan = None
-                if self._sent_unverified:
-                    raise RebuildFailed(
-                        "a helper failed before its MD5 could vouch for the "
-                        "segments already sent"
-                    ) from None
-
-    def _probe(self) -> None:
-        plan = self._planner.choose(self._code, self._lost, self.roster.by_index())
-        if plan:
-            self.roster.probe(next(iter(plan.queries.values())))
-
-    def _run(self, use_traces: bool, done: Callable[[bool], None]) -> Iterator[bytes]:
-        succeeded = False
-        try:
-            if use_traces and self.archive.length >= self._planner.min_archive_size:
-                self._probe()
-            for segment in range(max(self.archive.segments, 1)):
-                fragment = self._segment(segment)
-                succeeded = segment + 1 >= self.archive.segments
-                yield fragment
-        finally:
-            for stream in (self._local, *self._streams.values()):
-                stream.close()
-            done(succeeded)
-
-    def _explain(self, error: Exception) -> str:
-        return (
-            f"rmec: cannot rebuild {self.archive.path} policy#{int(self.archive.policy)} "
-            f"frag#{self._lost} for {describe(self._target)}: {error}"
-        )
-
-    def start(self, use_traces: bool, done: Callable[[bool], None]) -> Iterator[bytes]:
-        """The archive's fragments. Calls `done` with whether it got to the end.
-
-        The first is made at once, while a DiskFileError still makes ssync skip just this object.
-        """
-        fragments = self._run(use_traces, done)
-        try:
-            first = next(fragments)
-        except (RebuildFailed, rmec.Error) as error:
-            self.archive.daemon.logger.error("%s", self._explain(error))
-            raise DiskFileError(str(error)) from error
-
-        def all_fragments() -> Iterator[bytes]:
-            try:
-                # An empty chunk would end ssync's whole request.
-                if first:
-                    yield first
-                yield from fragments
-            except (RebuildFailed, rmec.Error, DiskFileError) as error:
-                # After a DiskFileError ssync would go on, and the receiver would take the next
-                # object's bytes for the rest of this one. This makes it hang up instead.
-                raise ReplicationException(self._explain(error)) from error
-
-        return all_fragments()
+                recipe = self._recipe = self._recipe or self._choose(segment)
+                for earlier in range(recipe.first_segment(segment), segment):
+                    self._follow(recipe, earlier)
+                return self._follow(recipe, segment)
+            except Replan:
+                self._recipe = None
+                self._audit_later(self.roster.suspects)
+                self.roster.suspects.clear()

@@ -1,119 +1,131 @@
 """The helpers of one rebuild: who has which fragment, and who has failed."""
-import time
-from typing import Any
+from __future__ import annotations
 
-from eventlet import queue, spawn_n
+import itertools
+from dataclasses import dataclass
+from typing import Any, Iterator
 
-from .planning import Helper, Planner
-from .streams import (
-    Archive,
-    FilterMissing,
-    HelperFailed,
-    HelperLacksObject,
-    HelperSlow,
-    Node,
-    ask,
-    describe,
-)
+from .archive import Archive
+from .devices import Device, Devices, Node, Trouble
+from .request import HelperFailed
 
-# How long a probe waits for the last helper, in seconds.
-_PATIENCE = 2.0
+
+@dataclass(eq=False)
+class Helper:
+    """A device, and what we believe that it has of this object."""
+
+    device: Device
+    index: int  # -1 on a handoff, until it has answered
+    cost: int
+    has_filter: bool = True
+    avoided: Trouble | None = None
+    is_local: bool = False
+    has_answered: bool = False  # so `index` is no longer a guess
 
 
 class Roster:
-    """Starts from the belief that each primary node has its own fragment, and no filter."""
+    """Starts from the ring and from what is known of its devices, to which it adds."""
 
-    def __init__(self, archive: Archive, planner: Planner, local: Node, target: Node) -> None:
+    def __init__(
+        self, archive: Archive, devices: Devices, job: dict[str, Any], target: Node, far_cost: int
+    ) -> None:
+        self.bad_helpers = 0
+        # Those that were dropped for what may be rot, and are yet to be read in full.
+        self.suspects: list[Helper] = []
         self._archive = archive
-        self._planner = planner
-        self._lost = target["backend_index"]
-        self._local = local
-        self._partition = int(archive.policy), archive.partition, local["id"], target["id"]
-        self.failures = 0
-        self._helpers = [Helper(local, archive.local_index, 0, is_local=True)]
-        for node in archive.policy.object_ring.get_part_nodes(archive.partition):
-            if node["id"] not in (local["id"], target["id"]):
-                index = archive.policy.get_backend_index(node["index"])
-                self._helpers.append(Helper(node, index, planner.cost(node, local)))
+        self._devices = devices
+        self._local = job["local_dev"]
+        self._far_cost = far_cost
+        self._policy = int(archive.policy)
+        self._seen = {self._local["id"], target["id"]}
+        self.helpers = [Helper(devices[self._local], archive.local_index, 0, is_local=True)]
 
-    def by_index(self) -> dict[int, Helper]:
-        """The cheapest helper for each fragment."""
-        dearest_first = sorted(self._helpers, key=lambda helper: (-helper.cost, helper.has_filter))
-        count = self._archive.policy.ec_n_unique_fragments
-        return {
-            helper.index: helper
-            for helper in dearest_first
-            if helper.index != self._lost and 0 <= helper.index < count
-        }
+        index_of = archive.policy.get_backend_index
+        if "handoff_index" in target:
+            # A handoff stands in for a partner that has just said that it is not mounted.
+            lost = target["backend_index"]
+            self._seen |= {node["id"] for node in job["sync_to"] if index_of(node["index"]) == lost}
+        self._primaries = archive.policy.object_ring.get_part_nodes(archive.partition)
+        for node in self._primaries:
+            if node["id"] not in self._seen:
+                in_ring = index_of(node["index"])
+                self._enlist(node, devices[node].index(self._policy, archive.partition, in_ring))
 
-    def drop(self, helper: Helper, reason: Exception) -> None:
-        self._helpers.remove(helper)
-        self._planner.probes.forget(self._partition)
-        if isinstance(reason, HelperSlow):
-            self._planner.mark_slow(helper.node)
-        logger = self._archive.daemon.logger
-        routine = isinstance(reason, HelperLacksObject) and not helper.has_answered
-        self.failures += not routine
-        (logger.debug if routine else logger.warning)(
-            "rmec: leaving out %s (fragment %d) for %s policy#%d: %s",
-            describe(helper.node),
-            helper.index,
-            self._archive.path,
-            int(self._archive.policy),
-            reason,
+    def _enlist(self, node: Node, index: int) -> Helper:
+        device = self._devices[node]
+        cost = 1 if node.get("region") == self._local.get("region") else self._far_cost
+        has_filter = device.has_filter(self._policy) is not False
+        self._seen.add(node["id"])
+        self.helpers.append(Helper(device, index, cost, has_filter, device.avoided))
+        return self.helpers[-1]
+
+    def add_handoffs(self) -> list[Helper]:
+        """As many as request_node_count allows, and each only once."""
+        primaries = len(self._primaries)
+        nodes = itertools.islice(
+            self._archive.policy.object_ring.get_more_nodes(self._archive.partition),
+            max(self._archive.daemon.request_node_count(primaries) - primaries, 0),
         )
+        return [self._enlist(node, -1) for node in nodes if node["id"] not in self._seen]
 
-    def _probe_one(self, helper: Helper, query: bytes, results: Any) -> None:
-        try:
-            try:
-                answer = ask(self._archive, helper.node, "HEAD", query)
-            except FilterMissing:
-                answer = ask(self._archive, helper.node, "HEAD", None)
-            answer.close()
-            results.put((helper, answer))
-        except HelperFailed as error:
-            results.put((helper, error))
+    def strangers(self) -> list[Helper]:
+        """Those that may or may not be there, or have the filter."""
+        return [
+            helper
+            for helper in self.helpers
+            if not helper.is_local
+            and not helper.avoided
+            and helper.device.has_filter(self._policy) is None
+        ]
 
-    def probe(self, query: bytes) -> None:
-        """Asks each helper what it has, and whether it can answer queries like this one.
+    def teams(self) -> Iterator[list[Helper]]:
+        """The helpers that are not avoided, and then with one more of the others each time."""
+        count = self._archive.policy.ec_n_unique_fragments
+        usable = [helper for helper in self.helpers if 0 <= helper.index < count]
+        usable.sort(key=lambda helper: helper.avoided or 0)
+        for size in range(sum(not helper.avoided for helper in usable), len(usable) + 1):
+            yield usable[:size]
 
-        If all answer, the partition's next objects go by that, and save the round of requests.
-        """
-        remote = {describe(helper.node): helper for helper in self._helpers if not helper.is_local}
-        known = self._planner.probes.get(self._partition)
-        if known and known.keys() == remote.keys():
-            for name, helper in remote.items():
-                helper.index, helper.has_filter = known[name]
-            return
-        self._ask_all(list(remote.values()), query)
-        if all(helper.has_answered for helper in remote.values()):
-            found = {name: (helper.index, helper.has_filter) for name, helper in remote.items()}
-            self._planner.probes.put(self._partition, found)
+    def confirm(self, helper: Helper, index: int) -> bool:
+        """Takes note of an answer. Returns whether it was the one expected."""
+        has_filter = helper.has_filter and helper.device.has_filter(self._policy) is not False
+        expected = (helper.index, helper.has_filter) == (index, has_filter)
+        if index != helper.index and helper.has_answered:
+            self.drop(helper, HelperFailed(Trouble.LACKING, f"it now has fragment {index}"))
+        elif index != helper.index and helper.index >= 0:
+            helper.device.note_index(self._policy, self._archive.partition, index)
+        helper.index, helper.has_filter, helper.has_answered = index, has_filter, True
+        return expected
 
-    def _ask_all(self, pending: list[Helper], query: bytes) -> None:
-        """One that is late stays on the roster, as a last resort."""
-        results = queue.LightQueue()
-        for helper in pending:
-            spawn_n(self._probe_one, helper, query, results)
-        deadline = time.monotonic() + min(_PATIENCE, self._archive.daemon.node_timeout)
-        while pending:
-            worth_waiting = not all(self._planner.is_slow(helper.node) for helper in pending)
-            try:
-                helper, answer = results.get(
-                    timeout=max(deadline - time.monotonic(), 0) if worth_waiting else 0
-                )
-            except queue.Empty:
-                break
-            pending.remove(helper)
-            if isinstance(answer, HelperFailed):
-                self.drop(helper, answer)
-            else:
-                helper.index, helper.has_filter = answer.index, answer.has_filter
-                helper.has_answered = True
-        for helper in pending:
-            if not self._planner.is_slow(helper.node):
-                self._archive.daemon.logger.warning(
-                    "rmec: %s is slow, and is avoided for a while", describe(helper.node)
-                )
-                self._planner.mark_slow(helper.node)
-                helper.cost = self._planner.cost(helper.node, self._local)
+    def _strike(self, helper: Helper, trouble: Trouble, reason: object) -> None:
+        if seconds := helper.device.suffer(trouble):
+            self._archive.daemon.logger.warning(
+                "rmec: %s is %s, and is avoided for %d s: %s",
+                helper.device.name,
+                trouble.name.lower(),
+                seconds,
+                reason,
+            )
+
+    def demote(self, helper: Helper, trouble: Trouble) -> None:
+        """It stays on the roster, as a last resort."""
+        helper.avoided = trouble
+        self._strike(helper, trouble, f"it lagged behind the other helpers of {self._archive}")
+
+    def drop(self, helper: Helper, failure: HelperFailed) -> None:
+        self.helpers.remove(helper)
+        routine = failure.routine and (not helper.has_answered or failure.trouble is Trouble.BUSY)
+        self.bad_helpers += not routine
+        logger = self._archive.daemon.logger
+        (logger.debug if routine else logger.warning)(
+            "rmec: leaving out %s (fragment %d) for %s: %s",
+            helper.device.name,
+            helper.index,
+            self._archive,
+            failure,
+        )
+        if failure.suspect:
+            self.suspects.append(helper)
+        # Most handoffs have nothing, and the local disk costs too little to avoid.
+        if not helper.is_local and (helper.index >= 0 or failure.trouble is not Trouble.LACKING):
+            self._strike(helper, failure.trouble, failure)

@@ -2,26 +2,26 @@
 from __future__ import annotations
 
 import collections
+import functools
 import optparse
 import sys
-from typing import Any
+from typing import Any, Mapping
 
 from swift.common.daemon import run_daemon
-from swift.common.utils import dump_recon_cache, parse_options
+from swift.common.utils import dump_recon_cache, load_recon_cache, parse_options
 from swift.obj.reconstructor import ObjectReconstructor
 
 import rmec
 
 from ..common.policy import UnknownPolicy, checked_code
 from ..common.settings import BadSetting
-from ..rebuild.handover import reconstruct
-from ..rebuild.planning import Planner
-from ..rebuild.rebuild import Rebuild
+from ..rebuild.handover import Rebuilder
 
 _COUNTERS = (
     "trace_rebuilds",
     "whole_rebuilds",
     "failed_rebuilds",
+    "skipped_rebuilds",
     "bad_helpers",
     "bytes_fetched",
     "bytes_saved",
@@ -33,7 +33,8 @@ class TraceReconstructor(ObjectReconstructor):  # type: ignore[misc]
 
     def __init__(self, conf: dict[str, str], logger: Any = None) -> None:
         super().__init__(conf, logger)
-        self._planner = Planner(conf)
+        # The hooks for codes that are not MDS know it by this name.
+        self.rmec_rebuilder = Rebuilder(self, use_filters=True, tally=self._tally)
         self._codes: dict[int, rmec.Code | None] = {}
         self._totals = collections.Counter(dict.fromkeys(_COUNTERS, 0))
         self._recon_key = "all"
@@ -49,16 +50,7 @@ class TraceReconstructor(ObjectReconstructor):  # type: ignore[misc]
                 )
         return self._codes[int(policy)]
 
-    def _count(self, rebuild: Rebuild, succeeded: bool) -> None:
-        archive = rebuild.archive
-        kind = "failed" if not succeeded else "trace" if rebuild.used_traces else "whole"
-        stock_bytes = archive.policy.ec_ndata * archive.length if succeeded else 0
-        counts = {
-            f"{kind}_rebuilds": 1,
-            "bad_helpers": rebuild.roster.failures,
-            "bytes_fetched": archive.bytes_fetched,
-            "bytes_saved": stock_bytes - archive.bytes_fetched,
-        }
+    def _tally(self, counts: Mapping[str, int]) -> None:
         self._totals.update(counts)
         for name, count in counts.items():
             if count:
@@ -68,7 +60,10 @@ class TraceReconstructor(ObjectReconstructor):  # type: ignore[misc]
         code = self._code_of(job["policy"])
         if code is None:
             return super().reconstruct_fa(job, node, df)
-        return reconstruct(self, self._planner, code, job, node, df, True, self._count)
+        return self.rmec_rebuilder.reconstruct(code, job, node, df)
+
+    def _sync(self, job: dict[str, Any], begin: float) -> None:
+        self.rmec_rebuilder.sync(job, functools.partial(super()._sync, job, begin))
 
     def _emplace_log_prefix(self, worker_index: int) -> None:
         super()._emplace_log_prefix(worker_index)
@@ -79,10 +74,19 @@ class TraceReconstructor(ObjectReconstructor):  # type: ignore[misc]
         self.logger.info(
             "rmec: since start, %(trace_rebuilds)d rebuilt from traces, %(whole_rebuilds)d from "
             "whole fragments, %(failed_rebuilds)d failed; %(bytes_fetched)d bytes fetched, "
-            "%(bytes_saved)d bytes saved; %(bad_helpers)d bad helpers",
+            "%(bytes_saved)d bytes saved; %(bad_helpers)d bad helpers; "
+            "%(skipped_rebuilds)d skipped",
             dict(self._totals),
         )
-        dump_recon_cache({"rmec": {self._recon_key: dict(self._totals)}}, self.rcache, self.logger)
+        self._dump_totals()
+
+    def _dump_totals(self) -> None:
+        """Clears the keys of workers that are gone, which a reader would add to the rest."""
+        workers = {f"worker-{index}" for index in range(self.reconstructor_workers)}
+        found = load_recon_cache(self.rcache).get("rmec", ())
+        update: dict[str, Any] = {key: {} for key in found if key not in workers}
+        update[self._recon_key] = dict(self._totals)
+        dump_recon_cache({"rmec": update}, self.rcache, self.logger)
 
 
 def main() -> None:

@@ -1,4 +1,0 @@
-"""Where the driver looks for the hooks."""
-from .non_mds import attach
-
-__all__ = ["attach"]

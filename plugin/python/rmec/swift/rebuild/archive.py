@@ -1,0 +1,36 @@
+"""The object that is being rebuilt."""
+from __future__ import annotations
+
+from typing import Any
+
+from swift.common.header_key_dict import HeaderKeyDict
+from swift.common.utils import Timestamp
+
+import rmec
+
+
+class Archive:
+    """As the local fragment describes it. Raises TypeError or ValueError if it does not."""
+
+    def __init__(self, daemon: Any, job: dict[str, Any], diskfile: Any) -> None:
+        metadata = HeaderKeyDict(diskfile.get_datafile_metadata())
+        self.daemon = daemon
+        self.policy = job["policy"]
+        self.partition: int = job["partition"]
+        self.path: str = diskfile.get_datafile_metadata()["name"]
+        self.timestamp = Timestamp(metadata["X-Timestamp"])
+        self.object_etag: str = metadata["X-Object-Sysmeta-Ec-Etag"]
+        self.local_index = int(metadata["X-Object-Sysmeta-Ec-Frag-Index"])
+        self.length = int(metadata["Content-Length"])
+        self.fragment_size: int = self.policy.fragment_size
+        # An empty archive counts as one segment, so that its helpers are still asked.
+        self.segments = max(-(-self.length // self.fragment_size), 1)
+        self.bytes_fetched = 0
+
+    def __str__(self) -> str:
+        return f"{self.path} policy#{int(self.policy)}"
+
+    def piece_size(self, segment: int, query: bytes | None = None) -> int:
+        """Of a segment's fragment, or of its trace."""
+        size = min(self.fragment_size, self.length - segment * self.fragment_size)
+        return rmec.trace_size(size, query) if query else size
