@@ -8,6 +8,8 @@ import rmec
 from cluster.relay import Fault
 from support import MIB, flip, noise
 
+from .tools import both_families
+
 SIZES = (0, 1, 39, 4096, MIB - 1, MIB, MIB + 1, 3 * MIB + 5, 64 * MIB)
 PLANE = rmec.Code("rm(4,2,3)")
 
@@ -26,22 +28,24 @@ def take_down(cluster, disks):
         cluster.relays[disk].fault = Fault(down=True)
 
 
-def test_objects_of_every_size_are_read_and_audited_with_m_disks_gone(cluster):
-    bodies = {f"ours/{size}": noise(size, size) for size in SIZES}
+@both_families
+def test_objects_of_every_size_are_read_and_audited_with_m_disks_gone(cluster, policy):
+    bodies = {f"{policy}/{size}": noise(size, size) for size in SIZES}
     for path, body in bodies.items():
         cluster.put(path, body)
         assert_readable(cluster, path, body)
     assert cluster.audit() == []
     for disk in (0, 3, 9, 12):
-        cluster.wipe(disk, "ours")
+        cluster.wipe(disk, policy)
     for path, body in bodies.items():
         assert_readable(cluster, path, body)
     assert cluster.audit() == []
 
 
-def test_the_auditor_still_quarantines_rot(cluster):
-    cluster.put("ours/object", noise(MIB))
-    [path] = cluster.archive_paths(2, "ours")
+@both_families
+def test_the_auditor_still_quarantines_rot(cluster, policy):
+    cluster.put(f"{policy}/object", noise(MIB))
+    [path] = cluster.archive_paths(2, policy)
     path.write_bytes(flip(path.read_bytes(), 5))
     assert len(cluster.audit()) == 1
 
