@@ -115,6 +115,15 @@ static void end(struct assembly *code, const uint8_t *planes, unsigned streams)
     assembly_put(code, RETURN, 4);
 }
 
-const struct isa isa_neon = {0,     VECTOR_BYTES, 24,    2,   false, {-1, 16, 6, SIZE_MAX},
-                             begin, load,         store, add, NULL,  end};
+const struct isa isa_neon = {
+    .vector_bytes = VECTOR_BYTES,
+    .registers = 24,
+    .most_terms = 2,
+    .sharing = {-1, 16, 6, SIZE_MAX},
+    .begin = begin,
+    .load = load,
+    .store = store,
+    .add = add,
+    .end = end,
+};
 #endif

@@ -54,8 +54,10 @@ struct isa {
     void (*load)(struct assembly *code, unsigned to, struct place from);
     void (*store)(struct assembly *code, struct place to, unsigned from);
     void (*add)(struct assembly *code, const struct addition *addition);
-    /* Asks the cache for this vector's share of the next tile of the stream. May be NULL. */
-    void (*prefetch)(struct assembly *code, unsigned stream, unsigned planes);
+    /* Each asks the cache for part of a stream: this vector's share of the next tile, or the next
+     * line of each plane. Both may be NULL. */
+    void (*prefetch_tile)(struct assembly *code, unsigned stream, unsigned planes);
+    void (*prefetch_line)(struct assembly *code, unsigned stream, unsigned planes);
     void (*end)(struct assembly *code, const uint8_t *planes, unsigned streams);
 };
 

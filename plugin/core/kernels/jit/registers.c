@@ -7,6 +7,9 @@
 #define NEVER UINT32_MAX
 #define EMPTY UINT32_MAX
 
+/* Two tiles of more input planes than this crowd the first-level cache. */
+#define MOST_PLANES_AHEAD 48
+
 struct value {
     uint32_t next_use; /* a sum's position */
     unsigned reg;
@@ -185,12 +188,17 @@ static void assemble_function(struct allocator *allocator, const struct sums *su
     for (unsigned i = 0; i < POINTER_REGISTERS; i++)
         code->pointed[i] = SPILL_AREA;
     code->isa->begin(code);
-    unsigned prefetched = 0;
-    for (uint32_t position = 0; position < sums->count; position++) {
-        /* The prefetches are spread evenly, so that memory works while the sums are done. */
-        for (; (size_t)prefetched * sums->count < (size_t)(position + 1) * streams; prefetched++)
-            if (code->isa->prefetch && planes[prefetched])
-                code->isa->prefetch(code, prefetched, planes[prefetched]);
+
+    /* The code strides across the planes, which the CPU cannot foresee. The prefetches are spread
+     * evenly, so that memory works while the sums are done. */
+    void (*prefetch)(struct assembly *, unsigned, unsigned) =
+        sums->columns <= MOST_PLANES_AHEAD ? code->isa->prefetch_tile : code->isa->prefetch_line;
+    size_t prefetched = 0;
+    for (uint32_t position = 0, stream = 0; position < sums->count; position++) {
+        for (; prefetched * sums->count < (position + (size_t)1) * sums->columns;
+             prefetched += planes[stream++])
+            if (prefetch && planes[stream])
+                prefetch(code, stream, planes[stream]);
         assemble_sum(allocator, sums, position);
     }
     code->isa->end(code, planes, streams);

@@ -19,9 +19,12 @@ enum {
     ADD = 0x03,
     SUBTRACT = 0x2b,
     COMPARE = 0x3b,
-    MULTIPLY_BY_BYTE = 0x6b,
+    MULTIPLY_BY_CONSTANT = 0x69,
     ADD_CONSTANT = 0x81,
     MOVE = 0x8b,
+    ADDRESS_OF = 0x8d,
+    SHIFT = 0xc1,
+    SHIFT_RIGHT = 5, /* in place of a register */
     JUMP_IF_BELOW = 0x82,
     JUMP_UNLESS_ZERO = 0x85,
 };
@@ -160,19 +163,49 @@ static void add(struct assembly *code, const struct addition *addition)
         assembly_put(code, XOR_OF_THREE, 1);
 }
 
-/* The code strides across the planes, which the CPU cannot foresee. These run in order. */
-static void prefetch(struct assembly *code, unsigned stream, unsigned planes)
+/* A pointer register for the prefetches, which then points at no stream. */
+static unsigned borrow_pointer(struct assembly *code)
 {
     unsigned pointer = code->next_pointer % POINTER_REGISTERS;
     code->pointed[pointer] = SPILL_AREA;
-    general(code, MULTIPLY_BY_BYTE, FIRST_POINTER + pointer, direct(COLUMN));
-    assembly_put(code, planes, 1);
-    general(code, ADD, FIRST_POINTER + pointer, stream_entry(stream));
-    for (uint32_t at = 0; at < planes * code->isa->vector_bytes; at += CACHE_LINE) {
-        struct operand line = {FIRST_POINTER + pointer, true, planes * (uint32_t)TILE + at};
-        assembly_put(code, rex(0, line) | 0x180f00, 3); /* prefetcht0 */
-        put_operands(code, 1, line, 1);
-    }
+    return FIRST_POINTER + pointer;
+}
+
+static void multiply(struct assembly *code, unsigned to, unsigned from, uint32_t constant)
+{
+    general(code, MULTIPLY_BY_CONSTANT, to, direct(from));
+    assembly_put(code, constant, 4);
+}
+
+static void prefetch(struct assembly *code, unsigned base, uint32_t offset)
+{
+    struct operand line = {base, true, offset};
+    assembly_put(code, rex(0, line) | 0x180f00, 3); /* prefetcht0 */
+    put_operands(code, 1, line, 1);
+}
+
+static void prefetch_tile(struct assembly *code, unsigned stream, unsigned planes)
+{
+    unsigned base = borrow_pointer(code);
+    multiply(code, base, COLUMN, planes);
+    general(code, ADD, base, stream_entry(stream));
+    for (uint32_t at = 0; at < planes * code->isa->vector_bytes; at += CACHE_LINE)
+        prefetch(code, base, planes * (uint32_t)TILE + at);
+}
+
+/* After a tile's last line comes the first of the next tile, past the other planes. A vector may
+ * straddle two lines, and the first has been read already. */
+static void prefetch_line(struct assembly *code, unsigned stream, unsigned planes)
+{
+    unsigned base = borrow_pointer(code);
+    general(code, ADDRESS_OF, base, (struct operand){COLUMN, true, CACHE_LINE});
+    general(code, SHIFT, SHIFT_RIGHT, direct(base));
+    assembly_put(code, (uint32_t)__builtin_ctzll(TILE), 1);
+    multiply(code, base, base, (planes - 1) * (uint32_t)TILE);
+    general(code, ADD, base, direct(COLUMN));
+    general(code, ADD, base, stream_entry(stream));
+    for (uint32_t plane = 0; plane < planes; plane++)
+        prefetch(code, base, plane * (uint32_t)TILE + 2 * CACHE_LINE - 1);
 }
 
 static void end(struct assembly *code, const uint8_t *planes, unsigned streams)
@@ -189,7 +222,7 @@ static void end(struct assembly *code, const uint8_t *planes, unsigned streams)
     assembly_put(code, 0xc3, 1);         /* ret */
 }
 
-#define INSTRUCTIONS begin, load, store, add, prefetch, end
+#define INSTRUCTIONS begin, load, store, add, prefetch_tile, prefetch_line, end
 
 const struct isa isa_avx512 = {0, 64, 32, 3, true, {0, 24, 6, SIZE_MAX}, INSTRUCTIONS};
 const struct isa isa_avx2 = {1, 32, 16, 2, true, {-1, 12, 6, SIZE_MAX}, INSTRUCTIONS};
