@@ -1,16 +1,22 @@
 /* Parity, the copies of the data and the tag, a piece at a time. */
 #include "base/set.h"
 #include "formats/tag.h"
-#include "scalar/solver.h"
+#include "scalar/pass.h"
 
-/* Copies the part of `data` from `start`, with zeros for what lies past its end. */
-static void copy_padded(uint8_t *to, size_t size, const struct rmec_buffer *data, size_t start)
+/* Copies the part of `data` from `start`, with zeros for what lies past its end, and signs it. */
+static void take_data(uint8_t *to, size_t size, const struct rmec_buffer *data, size_t start,
+                      struct signer *signer)
 {
     size_t copied = start < data->size ? min_size(size, data->size - start) : 0;
-    if (copied)
-        memcpy(to, (const uint8_t *)data->data + start, copied);
+    size_t fused = !signer ? 0 : copied == size ? size : copied / TILE * TILE;
+    if (fused)
+        signer_add_and_copy(signer, (const uint8_t *)data->data + start, fused, to);
+    if (fused < copied)
+        memcpy(to + fused, (const uint8_t *)data->data + start + fused, copied - fused);
     if (copied < size)
         memset(to + copied, 0, size - copied);
+    if (signer && fused < size)
+        signer_add(signer, to + fused, size - fused);
 }
 
 bool scalar_encode(const struct rmec_code *handle, const struct rmec_buffer *data,
@@ -27,13 +33,15 @@ bool scalar_encode(const struct rmec_code *handle, const struct rmec_buffer *dat
 
     const uint8_t *inputs[RMEC_MAX_FRAGMENTS];
     uint8_t *parity[RMEC_MAX_FRAGMENTS];
-    for (size_t at = 0; ok && at < payload_size; at += PIECE * code->w) {
-        size_t size = min_size(payload_size - at, PIECE * code->w);
+    size_t piece_size = pass_piece_size(code);
+    for (size_t at = 0; ok && at < payload_size; at += piece_size) {
+        size_t size = min_size(payload_size - at, piece_size);
         for (unsigned i = 0; i < code->k; i++) {
+            struct signer *signer = tag ? &tagger.signer[i] : NULL;
             if (data)
-                copy_padded(payloads[i] + at, size, data, i * payload_size + at);
-            if (tag)
-                signer_add(&tagger.signer[i], payloads[i] + at, size);
+                take_data(payloads[i] + at, size, data, i * payload_size + at, signer);
+            else if (signer)
+                signer_add(signer, payloads[i] + at, size);
         }
         unsigned next = 0;
         SET_FOR_EACH (index, &solver->reads)

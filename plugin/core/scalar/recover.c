@@ -1,193 +1,118 @@
-/* Payloads from the whole payloads of a stripe. */
+/* Payloads from the whole payloads of a stripe: what to solve for, and what to do about damage. */
 #include "base/report.h"
 #include "base/set.h"
-#include "formats/tag.h"
 #include "scalar/cross_check.h"
-#include "scalar/solver.h"
+#include "scalar/pass.h"
 
-struct pass {
-    const struct code *code;
-    const struct solver *solver;
+struct recovery {
+    const struct rmec_code *handle;
     const struct stripe *stripe;
     const struct targets *targets;
-    struct tagger *tagger; /* NULL, or takes the targets, which are then the data payloads */
-    struct runner runner;
-    uint8_t *spill; /* a piece of each output, for the checks and for targets that are cut short */
-    size_t piece_size;
+    struct rmec_report *report;
+    bool tag_taken;
+    uint32_t tag;
 };
 
-static void copy_clipped(const struct targets *targets, unsigned index, size_t at,
-                         const uint8_t *from, size_t size)
+static struct solver *solver_for(const struct recovery *recovery, struct rmec_set wanted,
+                                 unsigned spares)
 {
-    if (at < targets->room[index])
-        memcpy(targets->start[index] + at, from, min_size(size, targets->room[index] - at));
+    struct rmec_set present = recovery->stripe->present;
+    return solver_acquire(recovery->handle,
+                          &(struct pattern){present, set_minus(wanted, present), spares});
 }
 
-static bool all_zero(const uint8_t *bytes, size_t size)
+static bool only_copies(const struct recovery *recovery, unsigned spares)
 {
-    return bytes[0] == 0 && memcmp(bytes, bytes + 1, size - 1) == 0;
+    const struct stripe *stripe = recovery->stripe;
+    return set_within(recovery->targets->indexes, stripe->present) &&
+           (!spares || set_equal(stripe->present, set_below(recovery->handle->k)));
 }
 
-/* Returns whether the checks hold on this piece. */
-static bool solve_piece(const struct pass *pass, size_t at, size_t size)
+static void copy_targets(const struct stripe *stripe, const struct targets *targets)
 {
-    const struct solver *solver = pass->solver;
-    const struct targets *targets = pass->targets;
-    const uint8_t *inputs[RMEC_MAX_FRAGMENTS];
-    uint8_t *outputs[RMEC_MAX_FRAGMENTS];
-    unsigned next = 0;
-    SET_FOR_EACH (index, &solver->reads)
-        inputs[next++] = pass->stripe->payload[index] + at;
-    for (unsigned i = 0; i < solver->program.outputs; i++)
-        outputs[i] = pass->spill + i * pass->piece_size;
-    next = 0;
-    SET_FOR_EACH (index, &solver->cached.pattern.wanted) {
-        if (at + size <= targets->room[index])
-            outputs[next] = targets->start[index] + at;
-        next++;
+    SET_FOR_EACH (index, &targets->indexes) {
+        size_t size = min_size(targets->room[index], stripe->header.identity.payload_size);
+        if (size)
+            memcpy(targets->start[index], stripe->payload[index], size);
     }
-
-    runner_run(&pass->runner, inputs, outputs, size / pass->code->w);
-
-    next = 0;
-    SET_FOR_EACH (index, &solver->cached.pattern.wanted) {
-        if (at + size > targets->room[index])
-            copy_clipped(targets, index, at, pass->spill + next * pass->piece_size, size);
-        if (pass->tagger)
-            signer_add(&pass->tagger->signer[index], outputs[next], size);
-        next++;
-    }
-    for (; next < solver->program.outputs; next++)
-        if (!all_zero(pass->spill + next * pass->piece_size, size))
-            return false;
-    return true;
 }
 
-static enum rmec_status run_pass(struct pass *pass, struct rmec_report *report)
+/* The tag needs all the data, which a few fragments of a code that is not MDS may not give, though
+ * they give the targets. RMEC_INCONSISTENT, with no message, means that the spares disagree. */
+static enum rmec_status attempt(struct recovery *recovery, struct scrutiny scrutiny)
 {
-    const struct program *program = &pass->solver->program;
-    struct rmec_set copies = set_common(pass->targets->indexes, pass->stripe->present);
-    size_t payload_size = pass->stripe->header.identity.payload_size;
-    pass->piece_size = min_size(payload_size, PIECE * pass->code->w);
-    pass->spill = tiles_allocate(program->outputs * pass->piece_size);
-    enum rmec_status status =
-        runner_open(&pass->runner, program, payload_size / pass->code->w) && pass->spill
-            ? RMEC_OK
-            : FAIL_MEMORY(report);
-
-    for (size_t at = 0; !status && at < payload_size; at += pass->piece_size) {
-        size_t size = min_size(payload_size - at, pass->piece_size);
-        SET_FOR_EACH (index, &copies) {
-            const uint8_t *piece = pass->stripe->payload[index] + at;
-            copy_clipped(pass->targets, index, at, piece, size);
-            if (pass->tagger)
-                signer_add(&pass->tagger->signer[index], piece, size);
+    const struct stripe *stripe = recovery->stripe;
+    struct rmec_set wanted = recovery->targets->indexes;
+    struct solver *solver = NULL;
+    if (scrutiny.tag && stripe->tagged) {
+        solver = solver_for(recovery, set_union(wanted, set_below(recovery->handle->k)),
+                            scrutiny.spares);
+        if (!solver)
+            return FAIL_MEMORY(recovery->report);
+    }
+    recovery->tag_taken = solver && solver->recoverable;
+    if (!recovery->tag_taken) {
+        solver_release(solver);
+        if (only_copies(recovery, scrutiny.spares)) {
+            copy_targets(stripe, recovery->targets);
+            return RMEC_OK;
         }
-        if (!solve_piece(pass, at, size))
-            status = RMEC_INCONSISTENT;
-    }
-    runner_close(&pass->runner);
-    tiles_free(pass->spill);
-    return status;
-}
-
-static enum rmec_status attempt(const struct rmec_code *handle, const struct stripe *stripe,
-                                const struct targets *targets, unsigned most_checks,
-                                struct rmec_report *report)
-{
-    struct pattern pattern = {stripe->present, set_minus(targets->indexes, stripe->present),
-                              most_checks};
-    struct rmec_set copies = set_common(targets->indexes, stripe->present);
-    if (set_is_empty(pattern.wanted) &&
-        (!most_checks || set_equal(stripe->present, set_below(handle->k)))) {
-        SET_FOR_EACH (index, &copies)
-            copy_clipped(targets, index, 0, stripe->payload[index],
-                         stripe->header.identity.payload_size);
-        return RMEC_OK;
+        if (!(solver = solver_for(recovery, wanted, scrutiny.spares)))
+            return FAIL_MEMORY(recovery->report);
     }
 
-    struct solver *solver = solver_acquire(handle, &pattern);
-    if (!solver)
-        return FAIL_MEMORY(report);
-    struct pass pass = {
-        .code = scalar_code(handle), .solver = solver, .stripe = stripe, .targets = targets};
-    enum rmec_status status = solver->recoverable
-                                  ? run_pass(&pass, report)
-                                  : stripe_fail_short(stripe, handle, pattern.wanted, report);
-    solver_release(solver);
-    return status;
-}
-
-static enum rmec_status compare_tag(struct pass pass, struct rmec_report *report)
-{
-    struct tagger tagger;
-    pass.tagger = &tagger;
     enum rmec_status status =
-        tagger_open(&tagger, pass.code->k) ? run_pass(&pass, report) : FAIL_MEMORY(report);
-    if (!status && tagger_finish(&tagger) != pass.stripe->header.identity.tag) {
-        report->bad = (struct rmec_set){{0}};
-        status = FAIL(report, RMEC_INCONSISTENT,
-                      "the data does not match its tag: one or more fragments have rotted, and too "
-                      "few are left to tell which");
-    }
-    report->verified = !status;
-    tagger_close(&tagger);
-    return status;
+        solver->recoverable
+            ? pass_run(scalar_code(recovery->handle), solver, stripe, recovery->targets,
+                       recovery->tag_taken ? &recovery->tag : NULL)
+            : stripe_fail_short(stripe, recovery->handle, solver->cached.pattern.wanted,
+                                recovery->report);
+    solver_release(solver);
+    return status == RMEC_NO_MEMORY ? FAIL_MEMORY(recovery->report) : status;
 }
 
-/* Checks the data that the stripe's fragments give against its tag, if it has one and they suffice,
- * and then sets report->verified. `known` are payloads that were recovered from them, or NULL. */
-static enum rmec_status confirm_by_tag(const struct rmec_code *handle, const struct stripe *stripe,
-                                       const struct targets *known, struct rmec_report *report)
+/* Damage that is itself a codeword passes every parity check, so only the tag vouches. */
+static enum rmec_status compare_tag(const struct recovery *recovery)
 {
-    if (!stripe->tagged)
+    struct rmec_report *report = recovery->report;
+    report->verified =
+        recovery->tag_taken && recovery->tag == recovery->stripe->header.identity.tag;
+    if (report->verified || !recovery->tag_taken)
         return RMEC_OK;
-    /* Damage that is itself a codeword passes every parity check, so only the tag vouches. */
-    report->verified = false;
-    struct targets data = {.indexes = set_below(handle->k)};
-    struct stripe completed = *stripe;
-    struct rmec_set recovered = known ? set_common(known->indexes, data.indexes) : data.indexes;
-    SET_FOR_EACH (index, &recovered) {
-        if (known && known->room[index] == stripe->header.identity.payload_size) {
-            rmec_set_add(&completed.present, index);
-            completed.payload[index] = known->start[index];
-        }
-    }
-
-    struct pattern pattern = {completed.present, set_minus(data.indexes, completed.present), 0};
-    struct solver *solver = solver_acquire(handle, &pattern);
-    if (!solver)
-        return FAIL_MEMORY(report);
-    struct pass pass = {
-        .code = scalar_code(handle), .solver = solver, .stripe = &completed, .targets = &data};
-    enum rmec_status status = solver->recoverable ? compare_tag(pass, report) : RMEC_OK;
-    solver_release(solver);
-    return status;
+    report->bad = (struct rmec_set){{0}};
+    return FAIL(report, RMEC_INCONSISTENT,
+                "the data does not match its tag: one or more fragments have rotted, and too "
+                "few are left to tell which");
 }
 
 enum rmec_status scalar_recover(const struct rmec_code *handle, struct stripe *stripe,
                                 const struct targets *targets, struct scrutiny scrutiny,
                                 struct rmec_report *report)
 {
+    struct recovery recovery = {handle, stripe, targets, report, false, 0};
     report->verified = false;
-    enum rmec_status status = attempt(handle, stripe, targets, scrutiny.spares, report);
+    enum rmec_status status = attempt(&recovery, scrutiny);
     if (status == RMEC_INCONSISTENT) {
         status = stripe_cross_check(stripe, scalar_code(handle), report);
         if (status)
             return status;
-        status = attempt(handle, stripe, targets, ALL_SPARES, report);
-        if (status == RMEC_INCONSISTENT)
-            return fail_inconsistent(&handle->spec, (struct rmec_set){{0}}, report);
         /* Two damaged fragments can look like a third, and the checks that are left would not see
          * it. */
-        scrutiny.tag = true;
+        status = attempt(&recovery, (struct scrutiny){ALL_SPARES, true});
+        if (status == RMEC_INCONSISTENT)
+            return fail_inconsistent(&handle->spec, (struct rmec_set){{0}}, report);
     }
-    return status || !scrutiny.tag ? status : confirm_by_tag(handle, stripe, targets, report);
+    return status || !stripe->tagged ? status : compare_tag(&recovery);
 }
 
 enum rmec_status scalar_verify(const struct rmec_code *handle, struct stripe *stripe,
                                struct rmec_report *report)
 {
+    static const struct targets none;
+    struct recovery recovery = {handle, stripe, &none, report, false, 0};
     enum rmec_status status = stripe_cross_check(stripe, scalar_code(handle), report);
-    return status ? status : confirm_by_tag(handle, stripe, NULL, report);
+    if (status || !stripe->tagged)
+        return status;
+    status = attempt(&recovery, (struct scrutiny){0, true});
+    return status ? status : compare_tag(&recovery);
 }
