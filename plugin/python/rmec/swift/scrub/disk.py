@@ -1,0 +1,165 @@
+"""Archives on this node's disks.
+
+Swift's DiskFile is not used: opening or reading one may quarantine its whole directory, with any
+sound archive of another index or version that lies there.
+"""
+from __future__ import annotations
+
+import os
+import uuid
+from typing import Any
+
+from swift.common.exceptions import DiskFileError, DiskFileNotExist
+from swift.common.header_key_dict import HeaderKeyDict
+from swift.common.utils import drop_buffer_cache, lock_path, renamer, storage_directory
+from swift.obj.diskfile import HASH_INVALIDATIONS_FILE, get_data_dir, read_metadata
+
+from .subject import Version
+
+
+class NoArchive(Exception):
+    """The device has no such archive, as is usual after an overwrite or a loss."""
+
+
+class Replaced(NoArchive):
+    """The device has a newer version that is durable, or a newer tombstone."""
+
+
+class Unreadable(Exception):
+    """The archive is there, but nothing can be said about it."""
+
+
+class Folder:
+    """An object's directory on one device. `manager` is the policy's DiskFileManager."""
+
+    def __init__(
+        self, manager: Any, policy: Any, device: str, partition: int, name_hash: str
+    ) -> None:
+        self.manager = manager
+        self.policy = policy
+        self.device = device
+        self.partition = partition
+        self.name_hash = name_hash
+        self.device_path: str = manager.get_dev_path(device, mount_check=False)
+        self.path = os.path.join(
+            self.device_path, storage_directory(get_data_dir(policy), partition, name_hash)
+        )
+
+    def _current_files(self) -> dict[str, Any]:
+        try:
+            names = os.listdir(self.path)
+        except (FileNotFoundError, NotADirectoryError):
+            names = []
+        except OSError as error:
+            raise Unreadable(f"cannot list {self.path}: {error.strerror}") from error
+        return dict(self.manager.get_ondisk_files(names, self.path, False, policy=self.policy))
+
+    def open_durable(self) -> Archive:
+        """An archive of the version that clients are served."""
+        files = self._current_files().get("durable_frag_set")
+        if not files:
+            raise NoArchive("it has no durable archive")
+        return Archive(self, files[0], [])
+
+    def open(self, version: Version, index: int | None) -> Archive:
+        """With no index, any archive of that version."""
+        current = self._current_files()
+        sets = current["frag_sets"]
+        for file in (current.get("data_info"), current.get("ts_info")):
+            if file and file["timestamp"].internal > version.timestamp:
+                raise Replaced("it has a newer version")
+        files = {
+            file["frag_index"]: file
+            for timestamp, members in sets.items()
+            if timestamp.internal == version.timestamp
+            for file in members
+        }
+        if index is None and files:
+            index = min(files)
+        if index not in files:
+            raise NoArchive("it has another version" if sets and not files else "it has no archive")
+        archive = Archive(self, files[index], sorted(files.keys() - {index}))
+        if archive.version != version:
+            archive.close()
+            raise NoArchive("it has another version")
+        return archive
+
+
+class Archive:
+    """An open .data file. `others` are the other indexes of its version in the same folder."""
+
+    def __init__(self, folder: Folder, file: dict[str, Any], others: list[int]) -> None:
+        self.folder = folder
+        self.path = os.path.join(folder.path, file["filename"])
+        self.index: int = file["frag_index"]
+        self.durable: bool = file["durable"]
+        self.others = others
+        self._fd = -1
+        try:
+            self._fd = os.open(self.path, os.O_RDONLY)
+            metadata = HeaderKeyDict(read_metadata(self._fd))
+            self.name: str = metadata["name"]
+            self.etag: str = metadata["ETag"]
+            self.version = Version(
+                file["timestamp"].internal,
+                metadata["X-Object-Sysmeta-Ec-Etag"],
+                int(metadata["X-Object-Sysmeta-Ec-Content-Length"]),
+            )
+            segment_size = int(metadata["X-Object-Sysmeta-Ec-Segment-Size"])
+            if not self.version.md5 or segment_size != folder.policy.ec_segment_size:
+                raise DiskFileError("it has no MD5, or not the policy's segment size")
+        except (FileNotFoundError, DiskFileNotExist) as error:
+            self.close()
+            raise NoArchive("it has no archive") from error
+        except Exception as error:  # unpickling raises all kinds
+            self.close()
+            raise Unreadable(f"cannot use the metadata of {self.path}: {error!r}") from error
+
+    def close(self) -> None:
+        if self._fd >= 0:
+            os.close(self._fd)
+            self._fd = -1
+
+    def fragment(self, segment: int) -> bytes:
+        """In a file of the wrong length, some fragment has the wrong length too."""
+        size = self.folder.policy.fragment_size
+        is_last = (segment + 1) * self.folder.policy.ec_segment_size >= self.version.size
+        try:
+            return os.pread(self._fd, size + is_last, segment * size)
+        except OSError as error:
+            raise Unreadable(f"cannot read {self.path}: {error.strerror}") from error
+
+    def drop_from_cache(self, segments: range) -> None:
+        size = self.folder.policy.fragment_size
+        if segments:
+            drop_buffer_cache(self._fd, segments.start * size, len(segments) * size)
+
+    def _is_in_place(self) -> bool:
+        try:
+            return os.path.samestat(os.stat(self.path), os.fstat(self._fd))
+        except FileNotFoundError:
+            return False
+
+    def quarantine(self) -> str:
+        """Moves this one file, if it is still the one that was read, and returns its new path."""
+        folder = self.folder
+        suffix_path = os.path.dirname(folder.path)
+        partition_path, suffix = os.path.split(suffix_path)
+        place = os.path.join(
+            folder.device_path, "quarantined", get_data_dir(folder.policy), folder.name_hash
+        )
+        # The first lock keeps ssync from putting a rebuilt archive under this name. The second
+        # keeps the suffix from being hashed between the note and the move, so that wherever this
+        # process dies, the reconstructor learns of the gap.
+        with folder.manager.partition_lock(
+            folder.device, folder.policy, folder.partition, name="replication"
+        ), lock_path(partition_path):
+            if not self._is_in_place():
+                raise NoArchive("it was replaced or removed meanwhile")
+            with open(os.path.join(partition_path, HASH_INVALIDATIONS_FILE), "a") as notes:
+                notes.write(suffix + "\n")
+            if os.path.lexists(place):
+                place += "-" + uuid.uuid4().hex
+            target = os.path.join(place, os.path.basename(self.path))
+            renamer(self.path, target)
+        return target
