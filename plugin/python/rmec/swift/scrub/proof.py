@@ -1,0 +1,126 @@
+"""Judges archives by the object's own MD5.
+
+The MD5 covers the data, but neither the parity nor the padding. So the data is encoded again, and
+an archive is sound only if it is what that gives.
+"""
+from __future__ import annotations
+
+import hashlib
+from typing import AbstractSet, Iterable, Mapping, NamedTuple, Sequence
+
+from eventlet import sleep
+from pyeclib.ec_iface import ECDriverError
+
+import rmec
+
+from .disk import Archive
+from .reading import Reading
+from .signatures import Fault, cross_check, stripes
+from .subject import Flaw, Holder, Piece, Subject
+
+_HEADER_SIZE = 80
+
+# The id under which a file that is read from our own disk takes part.
+OWN_DISK = -1
+
+
+class Proof(NamedTuple):
+    """`reserve` has the archives that were read to the end, and are sound and durable."""
+
+    wrong: dict[Holder, Fault]
+    reserve: frozenset[Holder]
+
+
+def _is_same(code: rmec.Code, fragment: bytes, index: int, encoded: Sequence[bytes]) -> bool:
+    """For a fragment that has passed its own checks. Its header may be another release's."""
+    if fragment == encoded[index]:
+        return True
+    if fragment[_HEADER_SIZE:] != encoded[index][_HEADER_SIZE:]:
+        return False
+    if rmec.inspect(fragment).spec is None:
+        return True
+    try:
+        # A header of ours also has the stripe's tag.
+        code.verify([*encoded[:index], fragment, *encoded[index + 1 :]])
+    except (rmec.Inconsistent, rmec.WrongCode):
+        return False
+    return True
+
+
+class _Trial:
+    """Decodes the object without the `excluded` archives, and compares all with the result."""
+
+    def __init__(self, subject: Subject, excluded: AbstractSet[Holder]) -> None:
+        self.md5 = hashlib.md5(usedforsecurity=False)
+        self.wrong: dict[Holder, Fault] = {}
+        self._subject = subject
+        self._excluded = excluded
+
+    def _decode(
+        self, fragments: Mapping[Holder, bytes], traces: Mapping[Holder, bytes]
+    ) -> bytes | None:
+        subject, code = self._subject, self._subject.code
+        check = cross_check(code, traces, self._excluded)
+        usable = traces.keys() - self._excluded - check.blamed
+        if not check.agreed or not subject.decodes_from(usable):
+            return None
+        stripe = stripes(usable)[0]
+        needed = code.fragments_needed([], set(range(code.n)) - stripe.keys())
+        try:
+            return bytes(
+                subject.policy.pyeclib_driver.decode([fragments[stripe[i]] for i in needed])
+            )
+        except ECDriverError:
+            return None
+
+    def add(
+        self, segment: int, fragments: Mapping[Holder, bytes], signed: Mapping[Holder, Piece]
+    ) -> bool:
+        """Returns whether the trial can go on."""
+        traces = {
+            holder: piece
+            for holder, piece in signed.items()
+            if holder.device_id != OWN_DISK and not isinstance(piece, Flaw)
+        }
+        data = self._decode(fragments, traces)
+        if data is None:
+            return False
+        self.md5.update(data)
+        encoded = self._subject.policy.pyeclib_driver.encode(data)
+        for holder in signed.keys() - self.wrong.keys():
+            piece = signed[holder]
+            if isinstance(piece, Flaw):
+                self.wrong[holder] = Fault(segment, piece.reason)
+            elif not _is_same(self._subject.code, fragments[holder], holder.fragment, encoded):
+                self.wrong[holder] = Fault(segment, "it is not what the object encodes to")
+        return True
+
+
+def prove(
+    reading: Reading, exclusions: Iterable[AbstractSet[Holder]], own: Archive | None = None
+) -> Proof | None:
+    """Reads the fragments once, and decodes them without each set of archives in turn. None if no
+    set gives the MD5. `own` is judged too, and never decoded from."""
+    subject = reading.subject
+    trials = [_Trial(subject, excluded) for excluded in exclusions]
+    for segment, pieces in enumerate(reading):
+        fragments = {h: piece for h, piece in pieces.items() if not isinstance(piece, Flaw)}
+        if own:
+            fragments[Holder(OWN_DISK, own.index)] = own.fragment(segment)
+        signed = {}
+        for holder, fragment in fragments.items():
+            try:
+                signed[holder] = subject.sign(fragment, holder.fragment, segment)
+            except rmec.Unsupported as error:
+                reading.drop(holder, str(error))
+        for trial in list(trials):
+            if not trial.add(segment, fragments, signed):
+                trials.remove(trial)
+            sleep()
+        if not trials:
+            return None
+    for trial in trials:
+        if trial.md5.hexdigest() == subject.version.md5:
+            durable = {holder for holder, head in reading.heads.items() if head.durable}
+            return Proof(trial.wrong, frozenset(durable - trial.wrong.keys()))
+    return None
