@@ -14,6 +14,7 @@ from rmec import _rmec
 
 from ..common.archive_file import ArchiveFile
 from ..common.wire import QUERY_HEADER, VERIFIED_HEADER
+from .scrub import SCRUB_KEY, ScrubService
 from .traces import UNTRACEABLE, Traces
 
 Environ = dict[str, Any]
@@ -52,8 +53,11 @@ class TraceFilter:
     def __init__(self, app: App, conf: dict[str, str]) -> None:
         self.app = app
         self.logger = get_logger(conf, log_route="rmec")
+        self._scrub = ScrubService(app, conf, self.logger)
 
     def __call__(self, environ: Environ, start_response: Callable[..., Any]) -> Iterable[bytes]:
+        if SCRUB_KEY in environ:
+            return self._scrub(environ, start_response)
         if _QUERY_KEY not in environ:
             return self.app(environ, start_response)
         return self._answer(swob.Request(environ), start_response)

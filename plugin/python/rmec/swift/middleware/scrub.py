@@ -1,0 +1,189 @@
+"""The filter's answers to scrubbers."""
+from __future__ import annotations
+
+import contextlib
+import functools
+import json
+import re
+from typing import Any, Callable, Iterable, Iterator, Mapping
+
+from eventlet import Timeout, semaphore, sleep, spawn
+from swift.common import swob
+from swift.common.storage_policy import EC_POLICY, POLICIES, PolicyError
+from swift.obj.diskfile import DiskFileRouter
+
+import rmec
+
+from ..common import settings
+from ..common.policy import UnknownPolicy
+from ..scrub import protocol
+from ..scrub.disk import Folder, NoArchive, Replaced, Unreadable
+from ..scrub.healing import Refused, heal
+from ..scrub.peers import Peers
+from ..scrub.state import StateFiles
+from ..scrub.subject import Holder, Piece, Subject, Version
+
+SCRUB_KEY = "HTTP_" + protocol.SCRUB_HEADER.upper().replace("-", "_")
+
+_PATH = re.compile(r"/(?!\.\.?/)([^/\0]+)/([0-9]{1,10})/([0-9a-f]{32})")
+_BYTES_A_TURN = 1 << 19
+_SECONDS_A_BLANK = 0.25
+
+
+class _Refusal(Exception):
+    def __init__(self, status: int, reason: str) -> None:
+        super().__init__(reason)
+        self.status = status
+
+
+def _whole_number(parameters: Mapping[str, str], name: str) -> int:
+    if not re.fullmatch("[0-9]{1,19}", parameters.get(name, "")):
+        raise ValueError(f"{name} must be a whole number")
+    return int(parameters[name])
+
+
+class ScrubService:
+    """A WSGI application for the requests that have SCRUB_KEY. Only a POST changes anything."""
+
+    def __init__(self, app: Any, conf: Mapping[str, str], logger: Any) -> None:
+        self._logger = logger
+        self._app = app
+        self._conf = conf
+        self._may_heal = settings.switch(conf, "rmec_allow_heal", True)
+        self._state = StateFiles(conf)
+        self._one_proof = semaphore.Semaphore()
+
+    @functools.cached_property
+    def _router(self) -> Any:
+        """The object server's own, since its section may say where the devices are."""
+        app = self._app
+        while app is not None and not hasattr(app, "_diskfile_router"):
+            app = getattr(app, "app", None)
+        return app._diskfile_router if app else DiskFileRouter(self._conf, self._logger)
+
+    def __call__(
+        self, environ: dict[str, Any], start_response: Callable[..., Any]
+    ) -> Iterable[bytes]:
+        request = swob.Request(environ)
+        try:
+            response = self._answer(request)
+        except _Refusal as refusal:
+            response = swob.Response(status=refusal.status, body=f"{refusal}\n", charset="utf-8")
+        response.headers[protocol.SCRUB_HEADER] = protocol.VERSION
+        return response(environ, start_response)  # type: ignore[no-any-return]
+
+    def _answer(self, request: swob.Request) -> swob.Response:
+        try:
+            if request.method == "GET":
+                return self._read(request)
+            if request.method == "POST":
+                return self._heal(request)
+            raise _Refusal(405, "a scrub request is a GET or a POST")
+        except NoArchive as error:
+            raise _Refusal(410 if isinstance(error, Replaced) else 404, str(error)) from error
+        except (Unreadable, UnknownPolicy, rmec.Error) as error:
+            self._logger.warning("rmec: cannot scrub %s: %s", request.path, error)
+            raise _Refusal(422, "it cannot read its archive; its log says why") from error
+        except (ValueError, PolicyError) as error:
+            raise _Refusal(400, str(error)) from error
+
+    def _locate(self, request: swob.Request) -> tuple[Subject, Folder]:
+        if request.environ[SCRUB_KEY] != protocol.VERSION:
+            raise ValueError(f"this filter has version {protocol.VERSION} of the scrub protocol")
+        path = _PATH.fullmatch(request.path_info)
+        if not path:
+            raise ValueError("the path must be /DEVICE/PARTITION/HASH")
+        policy = POLICIES.get_by_index(request.headers.get("X-Backend-Storage-Policy-Index"))
+        if policy is None or policy.policy_type != EC_POLICY:
+            raise ValueError("a scrub needs an erasure-coding policy")
+        device, partition, name_hash = path[1], int(path[2]), path[3]
+        given = request.params
+        version = Version(
+            given.get("timestamp", ""), given.get("md5", ""), _whole_number(given, "size")
+        )
+        manager = self._router[policy]
+        if not manager.get_dev_path(device):
+            raise _Refusal(507, "it is unmounted")
+        return (
+            Subject(policy, partition, name_hash, version),
+            Folder(manager, policy, device, partition, name_hash),
+        )
+
+    def _read(self, request: swob.Request) -> swob.Response:
+        subject, folder = self._locate(request)
+        given = request.params
+        want = given.get("want")
+        if want not in (protocol.SIGNATURES, protocol.FRAGMENTS):
+            raise ValueError(f"want must be {protocol.SIGNATURES} or {protocol.FRAGMENTS}")
+        first, count = _whole_number(given, "first"), _whole_number(given, "count")
+        if count > protocol.window(subject.policy, want) or first + count > subject.segments:
+            raise ValueError("the segments are too many, or lie past the end")
+        index = _whole_number(given, "index") if "index" in given else None
+        segments = range(first, first + count)
+        turn = max(_BYTES_A_TURN // subject.policy.fragment_size, 1)
+        pieces: list[Piece] = []
+        with contextlib.closing(folder.open(subject.version, index)) as archive:
+            for segment in segments:
+                fragment = archive.fragment(segment)
+                if want == protocol.SIGNATURES:
+                    pieces.append(subject.sign(fragment, archive.index, segment))
+                else:
+                    pieces.append(fragment)
+                if len(pieces) % turn == 0:
+                    sleep()
+            archive.drop_from_cache(segments)
+        scrubbing = self._state.has_pulse(folder.device_path)
+        head = protocol.Head(
+            archive.index, archive.others, archive.durable, archive.etag, scrubbing
+        )
+        return swob.Response(
+            body=protocol.pack(head, pieces), content_type="application/octet-stream"
+        )
+
+    def _heal(self, request: swob.Request) -> swob.Response:
+        subject, folder = self._locate(request)
+        index = _whole_number(request.params, "index")
+        try:
+            suspects = protocol.parse_holders(request.params.get("suspects", ""))
+        except ValueError:
+            raise ValueError("suspects must be a list of DEVICE_ID:INDEX") from None
+        if not self._may_heal:
+            raise _Refusal(403, "its node has rmec_allow_heal = false")
+
+        def blanks_then_outcome() -> Iterator[bytes]:
+            work = spawn(self._try_to_heal, subject, folder, index, suspects)
+            try:
+                outcome = None
+                while outcome is None:
+                    yield b" "
+                    with Timeout(_SECONDS_A_BLANK, False):
+                        outcome = work.wait()
+                yield json.dumps(dict(zip(("quarantined", "detail"), outcome))).encode()
+            finally:
+                work.kill()
+
+        request.environ["eventlet.minimum_write_chunk_size"] = 0
+        return swob.Response(app_iter=blanks_then_outcome(), content_type="application/json")
+
+    def _try_to_heal(
+        self, subject: Subject, folder: Folder, index: int, suspects: frozenset[Holder]
+    ) -> tuple[bool, str]:
+        try:
+            subject.policy.load_ring(self._conf.get("swift_dir", "/etc/swift"))
+            with self._one_proof:
+                with contextlib.closing(folder.open(subject.version, index)) as archive:
+                    place = heal(Peers(self._conf), subject, archive, suspects)
+        except (Refused, NoArchive, Unreadable) as reason:
+            return False, str(reason)
+        except (Exception, Timeout) as error:
+            self._logger.exception("rmec: cannot heal %s", folder.path)
+            return False, f"its node failed: {error!r}"
+        self._logger.warning(
+            "rmec: quarantined %s policy#%d frag#%d as %s: it is not what the object encodes to",
+            archive.name,
+            int(subject.policy),
+            index,
+            place,
+        )
+        self._logger.increment("quarantines")
+        return True, place
