@@ -1,6 +1,6 @@
 # Each daemon has packaging/NAME.in, packaging/NAME.service.in, packaging/NAME@.service.in and
 # docs/man/NAME.1.
-SWIFT_DAEMONS = rmec-object-reconstructor
+SWIFT_DAEMONS = rmec-object-reconstructor rmec-object-scrubber
 
 EXTRA_DIST += %D%/rmec/swift
 

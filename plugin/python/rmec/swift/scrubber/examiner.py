@@ -1,0 +1,127 @@
+"""Scrubs one object."""
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass, field
+from typing import Callable, Iterator
+
+from ..scrub import protocol
+from ..scrub.healing import Refused, require_reserve
+from ..scrub.peers import NoAnswer, Node, Obsolete, Peers
+from ..scrub.proof import Proof, prove
+from ..scrub.reading import Reading, handoffs, primaries
+from ..scrub.signatures import Comparison, Fault
+from ..scrub.subject import Holder, Subject
+
+# How many sets of archives the signatures may sift, for each that may be tried against the MD5.
+_SIFTED_PER_SUBSET = 50
+
+# The likeliest subsets go first, since all of a batch are decoded to the end.
+_BATCHES = (1, 15, None)
+
+
+@dataclass
+class Finding:
+    """A wrong archive. `outcome` is empty unless it was to be healed."""
+
+    node: Node
+    holder: Holder
+    fault: Fault
+    quarantined: bool = False
+    outcome: str = ""
+
+
+@dataclass
+class Verdict:
+    """`unresolved` is set if the object is damaged in a way that cannot be pinned on an archive.
+    `proved` says that its MD5 was matched."""
+
+    checked: int
+    absent: list[tuple[Node, str]]
+    findings: list[Finding] = field(default_factory=list)
+    unresolved: str = ""
+    proved: bool = False
+
+
+class Examiner:
+    def __init__(self, peers: Peers, pace: Callable[[int], None], most_subsets: int) -> None:
+        self._peers = peers
+        self._pace = pace
+        self._most_subsets = most_subsets
+
+    def is_anothers(self, subject: Subject, device_id: int, needs_pulse: bool) -> bool:
+        """The object's hash puts its devices in a line, and it falls to the first one that is up
+        and has it. With `needs_pulse`, that device must also have a scrubber running."""
+        line = primaries(subject)
+        turn = int(subject.name_hash, 16) % len(line)
+        for node in itertools.chain(line[turn:], line[:turn], handoffs(subject)):
+            if node["id"] == device_id:
+                break
+            try:
+                head, _ = self._peers.fetch(node, subject, None, protocol.SIGNATURES, range(0))
+            except Obsolete:
+                return True
+            except NoAnswer:
+                continue
+            if head.durable and (head.scrubbing or not needs_pulse):
+                return True
+        return False
+
+    def _reading(self, subject: Subject, want: str) -> Reading:
+        return Reading(self._peers, subject, want, self._pace)
+
+    def _search(self, subject: Subject, comparison: Comparison) -> tuple[Reading, Proof | None]:
+        subsets: Iterator[frozenset[Holder]] = itertools.islice(
+            comparison.explanations(self._most_subsets * _SIFTED_PER_SUBSET), self._most_subsets
+        )
+        reading, proof = self._reading(subject, protocol.FRAGMENTS), None
+        for size in _BATCHES:
+            batch = list(itertools.islice(subsets, size))
+            if proof or not batch:
+                break
+            reading = self._reading(subject, protocol.FRAGMENTS)
+            proof = prove(reading, batch)
+        return reading, proof
+
+    def _heal(self, subject: Subject, proof: Proof | None, finding: Finding) -> None:
+        try:
+            if proof is None:
+                raise Refused("the other archives do not give the object's MD5")
+            require_reserve(subject, proof)
+            finding.quarantined, finding.outcome = self._peers.ask_to_heal(
+                finding.node, subject, finding.holder.fragment, proof.wrong
+            )
+            self._pace(len(proof.reserve) * subject.archive_bytes(range(subject.segments)))
+        except (Refused, NoAnswer) as reason:
+            finding.outcome = str(reason)
+
+    def examine(self, subject: Subject, heal: bool, suspected: bool) -> Verdict | None:
+        """An object that is `suspected` is held against its MD5 even if its signatures agree.
+        None if this version has been replaced, which leaves nothing to say about it."""
+        reading = self._reading(subject, protocol.SIGNATURES)
+        comparison = Comparison(reading)
+        if reading.obsolete:
+            return None
+        verdict = Verdict(len(reading.heads) if comparison.verified else 0, reading.absent)
+        wrong, nodes, proof = comparison.wrong, reading.nodes, None
+
+        if comparison.doubt is not None or suspected or (heal and wrong):
+            whole, proof = self._search(subject, comparison)
+            if whole.obsolete:
+                return None
+            if proof:
+                verdict = Verdict(len(whole.heads), whole.absent, proved=True)
+                wrong, nodes = proof.wrong, whole.nodes
+            elif comparison.doubt is not None:
+                verdict.unresolved = (
+                    f"its archives disagree in segment {comparison.doubt}, "
+                    "and no subset that was tried gives its MD5"
+                )
+            elif not wrong and subject.decodes_from(whole.heads):
+                verdict.unresolved = "its archives do not give its MD5"
+
+        verdict.findings = [Finding(nodes[h], h, fault) for h, fault in sorted(wrong.items())]
+        if heal:
+            for finding in verdict.findings:
+                self._heal(subject, proof, finding)
+        return verdict
