@@ -28,6 +28,7 @@ EXTRA_DIST = LICENSE README.md autogen.sh quickstart pyproject.toml .clang-forma
 
 include plugin/core/core.mk
 include plugin/core/kernels/kernels.mk
+include plugin/core/bytes/bytes.mk
 include plugin/core/scalar/scalar.mk
 include plugin/liberasurecode/backend.mk
 include plugin/python/python.mk

@@ -11,7 +11,7 @@ STAGE_TOOLS += find-schemes$(EXEEXT)
 check_LTLIBRARIES = libsupport.la
 libsupport_la_SOURCES = \
 	%D%/c/every_kernel.c %D%/c/every_kernel.h %D%/c/reference.c %D%/c/reference.h \
-	%D%/c/support.c %D%/c/support.h
+	%D%/c/layered_reference.c %D%/c/layered_reference.h %D%/c/support.c %D%/c/support.h
 
 check_PROGRAMS += %D%/c/test_algebra %D%/c/test_codes %D%/c/test_coding %D%/c/test_corpus \
 	%D%/c/test_kernels %D%/c/test_paper %D%/c/test_planner %D%/c/test_threads \
@@ -19,6 +19,12 @@ check_PROGRAMS += %D%/c/test_algebra %D%/c/test_codes %D%/c/test_coding %D%/c/te
 check_PROGRAMS += %D%/c/test_jit
 %C%_c_test_jit_LDFLAGS = -Wl,--wrap=mmap,--wrap=mprotect
 %C%_c_test_allocation_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=free
+
+check_LTLIBRARIES += libemulated.la
+libemulated_la_SOURCES = $(BYTE_PATHS) %D%/c/emulated.h
+libemulated_la_CPPFLAGS = $(AM_CPPFLAGS) -include $(srcdir)/%D%/c/emulated.h -Wno-psabi
+check_PROGRAMS += %D%/c/test_bytes
+%C%_c_test_bytes_LDADD = libemulated.la $(LDADD)
 
 if WITH_BACKEND
 check_PROGRAMS += %D%/c/test_backend

@@ -18,7 +18,7 @@ static const struct kernel fastest_first[] = {
     {"ssse3", FEATURE_SSSE3, &routines_sse2},
     {"sse2", 0, &routines_sse2},
 #elif defined(__aarch64__)
-    {"neon", 0, &routines_neon},
+    {"neon", FEATURE_NEON, &routines_neon},
 #endif
     {"portable", 0, &routines_portable},
 };
@@ -38,6 +38,8 @@ static unsigned cpu_features(void)
         features |= FEATURE_AVX512;
     if (__builtin_cpu_supports("gfni"))
         features |= FEATURE_GFNI;
+#elif defined(__aarch64__)
+    features |= FEATURE_NEON;
 #endif
     return features;
 }

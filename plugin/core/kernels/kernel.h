@@ -59,6 +59,7 @@ enum feature {
     FEATURE_AVX2 = 2,
     FEATURE_AVX512 = 4, /* F and BW */
     FEATURE_GFNI = 8,
+    FEATURE_NEON = 16,
 };
 
 /* A class of CPU. While it is in use, nothing runs that needs another feature. */

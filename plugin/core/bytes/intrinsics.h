@@ -1,0 +1,16 @@
+/* The instructions that this architecture's paths are written in. */
+#ifndef RMEC_BYTES_INTRINSICS_H
+#define RMEC_BYTES_INTRINSICS_H
+
+#if defined(__x86_64__)
+#include <immintrin.h>
+#define HAVE_X86_PATHS
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+#define HAVE_ARM_PATHS
+#endif
+
+#define UNLOCK(instructions) __attribute__((target(instructions)))
+#define PATH_NAME(name) mix_##name
+
+#endif

@@ -1,0 +1,49 @@
+/* The kernel for byte symbols, which are elements of GF(256) modulo 0x11d. In one pass over some
+ * slices it copies them, takes their checks, couples them in pairs and sums their multiples. */
+#ifndef RMEC_BYTES_MIX_H
+#define RMEC_BYTES_MIX_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#define MIX_INPUTS 32
+#define MIX_OUTPUTS 5
+
+/* Output r gains factor[r] * (slice + coupling * partner). */
+struct mix_input {
+    const uint8_t *slice;
+    const uint8_t *partner; /* or NULL */
+    uint8_t *copy;          /* where the slice is copied to, or NULL */
+    uint64_t *check;        /* where the slice's check goes, or NULL */
+    uint8_t coupling;
+    uint8_t factor[MIX_OUTPUTS]; /* zero past the last output */
+};
+
+struct mix_output {
+    uint8_t *slice;
+    uint64_t *check; /* or NULL */
+};
+
+struct mix {
+    unsigned inputs;
+    unsigned outputs;
+    struct mix_input input[MIX_INPUTS];
+    struct mix_output output[MIX_OUTPUTS];
+};
+
+/* Each slice has `length` bytes, a multiple of 8. docs/formats.md defines a slice's check. */
+typedef void mix_fn(const struct mix *mix, size_t length);
+
+struct mix_path {
+    unsigned features; /* that it needs, as in struct kernel */
+    mix_fn *run;
+};
+
+/* The fastest path that the kernel in use allows, and that has agreed with the portable one. */
+mix_fn *mix_current(void);
+
+/* The first of `paths` that needs no other features and agrees with the portable one on a trial,
+ * or else the portable one. */
+mix_fn *mix_choose(const struct mix_path *paths, size_t count, unsigned features);
+
+#endif

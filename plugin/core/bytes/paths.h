@@ -1,0 +1,19 @@
+/* What the paths of the byte kernel share. */
+#ifndef RMEC_BYTES_PATHS_H
+#define RMEC_BYTES_PATHS_H
+
+#include "bytes/mix.h"
+
+/* Multiplication by one byte, in the forms that the paths take. */
+struct multiplier {
+    uint8_t low[16];  /* its products with 0x00 to 0x0f */
+    uint8_t high[16]; /* and with 0x00 to 0xf0 */
+};
+
+/* mix_choose fills these in. */
+extern struct multiplier multipliers[256];
+extern uint64_t affine_matrices[256]; /* as GFNI takes them */
+
+mix_fn mix_avx512_gfni, mix_avx512, mix_avx2_gfni, mix_avx2, mix_ssse3, mix_neon, mix_portable;
+
+#endif

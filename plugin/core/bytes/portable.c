@@ -1,0 +1,4 @@
+#define PATH mix_portable
+#define VECTOR_BYTES 16
+#define TARGET
+#include "bytes/template.h"

@@ -1,0 +1,172 @@
+/* Every path of the byte kernel, natively where this CPU can and through SIMDe anyway. */
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "bytes/paths.h"
+#include "kernels/kernel.h"
+#include "layered_reference.h"
+#include "support.h"
+
+mix_fn emulated_avx512_gfni, emulated_avx512, emulated_avx2_gfni, emulated_avx2, emulated_ssse3,
+    emulated_neon;
+
+static mix_fn *const emulated[] = {emulated_avx512_gfni, emulated_avx512, emulated_avx2_gfni,
+                                   emulated_avx2,        emulated_ssse3,  emulated_neon};
+
+/* Slices that end `slack` bytes before a page that may not be touched. */
+#define LONGEST 1024
+#define SLICES (3 * MIX_INPUTS + MIX_OUTPUTS)
+
+static uint8_t *guarded(size_t position, size_t length, size_t slack, struct rng *rng)
+{
+    static uint8_t *pages;
+    size_t page = (size_t)sysconf(_SC_PAGESIZE);
+    if (!pages) {
+        pages = mmap(NULL, 2 * SLICES * page, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        for (size_t i = 0; i < SLICES; i++)
+            assert_int_equal(mprotect(pages + 2 * i * page, page, PROT_READ | PROT_WRITE), 0);
+    }
+    uint8_t *slice = pages + (2 * position + 1) * page - length - slack;
+    for (size_t i = 0; i < length; i++)
+        slice[i] = (uint8_t)rng_next(rng);
+    return slice;
+}
+
+static void draw_mix(struct mix *mix, uint64_t *checks, size_t length, struct rng *rng)
+{
+    size_t slack = rng_below(rng, 2) * rng_below(rng, 64);
+    size_t next = 0;
+    *mix = (struct mix){.inputs = 1 + rng_below(rng, rng_below(rng, 8) ? 6 : MIX_INPUTS),
+                        .outputs = rng_below(rng, MIX_OUTPUTS + 1)};
+    for (unsigned i = 0; i < mix->inputs; i++) {
+        struct mix_input *input = &mix->input[i];
+        input->slice = guarded(next++, length, slack, rng);
+        input->partner = rng_below(rng, 2) ? guarded(next++, length, slack, rng) : NULL;
+        input->copy = rng_below(rng, 2) ? guarded(next++, length, slack, rng) : NULL;
+        input->check = rng_below(rng, 2) ? &checks[i] : NULL;
+        input->coupling = (uint8_t)rng_next(rng);
+        for (unsigned r = 0; r < mix->outputs; r++)
+            input->factor[r] = (uint8_t)rng_below(rng, rng_below(rng, 4) ? 256 : 2);
+    }
+    for (unsigned r = 0; r < mix->outputs; r++)
+        mix->output[r] = (struct mix_output){guarded(next++, length, slack, rng),
+                                             rng_below(rng, 2) ? &checks[MIX_INPUTS + r] : NULL};
+}
+
+static void assert_mixed(const struct mix *mix, size_t length)
+{
+    uint8_t expected[MIX_OUTPUTS][LONGEST] = {{0}};
+    for (const struct mix_input *input = mix->input; input < mix->input + mix->inputs; input++) {
+        assert_true(!input->copy || memcmp(input->copy, input->slice, length) == 0);
+        assert_true(!input->check || *input->check == reference_check(input->slice, length));
+        for (size_t at = 0; at < length; at++) {
+            uint8_t value = input->slice[at];
+            value ^= input->partner ? reference_product(input->coupling, input->partner[at]) : 0;
+            for (unsigned r = 0; r < mix->outputs; r++)
+                expected[r][at] ^= reference_product(input->factor[r], value);
+        }
+    }
+    for (unsigned r = 0; r < mix->outputs; r++) {
+        const struct mix_output *output = &mix->output[r];
+        assert_true(memcmp(output->slice, expected[r], length) == 0);
+        assert_true(!output->check || *output->check == reference_check(expected[r], length));
+    }
+}
+
+static void compare_with_reference(mix_fn *run)
+{
+    struct rng rng = {12};
+    for (size_t try = 0; try < 2 * (LONGEST / 8 + 1); try++) {
+        struct mix mix;
+        uint64_t checks[MIX_INPUTS + MIX_OUTPUTS];
+        memset(checks, 0xa5, sizeof checks);
+        draw_mix(&mix, checks, try / 2 * 8, &rng);
+        run(&mix, try / 2 * 8);
+        assert_mixed(&mix, try / 2 * 8);
+    }
+}
+
+static mix_fn *own_path(const char *kernel)
+{
+    static const struct {
+        const char *kernel;
+        mix_fn *run;
+    } paths[] = {
+#if defined(__x86_64__)
+        {"avx512-gfni", mix_avx512_gfni},
+        {"avx512", mix_avx512},
+        {"avx2-gfni", mix_avx2_gfni},
+        {"avx2", mix_avx2},
+        {"ssse3", mix_ssse3},
+#elif defined(__aarch64__)
+        {"neon", mix_neon},
+#endif
+        {"portable", mix_portable}
+    };
+    for (size_t i = 0; i < COUNT_OF(paths); i++)
+        if (strcmp(paths[i].kernel, kernel) == 0)
+            return paths[i].run;
+    return mix_portable;
+}
+
+TEST(each_kernel_runs_its_own_path_which_matches_the_reference_and_stays_in_bounds)
+{
+    for (unsigned i = 0; rmec_kernel_available(i); i++) {
+        assert_ok(rmec_kernel_select(rmec_kernel_available(i), NULL));
+        assert_true(mix_current() == own_path(rmec_kernel()));
+        compare_with_reference(mix_current());
+    }
+}
+
+TEST(every_path_matches_the_reference_under_emulation)
+{
+    for (size_t i = 0; i < COUNT_OF(emulated); i++) {
+        assert_true(mix_choose(&(struct mix_path){0, emulated[i]}, 1, 0) == emulated[i]);
+        compare_with_reference(emulated[i]);
+    }
+}
+
+static void wrong_in_the_last_byte(const struct mix *mix, size_t length)
+{
+    mix_portable(mix, length);
+    mix->output[mix->outputs - 1].slice[length - 1] ^= 1;
+}
+
+static void wrong_in_a_check(const struct mix *mix, size_t length)
+{
+    mix_portable(mix, length);
+    for (unsigned i = 0; i < mix->inputs; i++)
+        if (mix->input[i].check)
+            *mix->input[i].check ^= 1;
+}
+
+static void wrong_for_one_factor(const struct mix *mix, size_t length)
+{
+    struct mix changed = *mix;
+    for (unsigned i = 0; i < mix->inputs * MIX_OUTPUTS; i++)
+        if (changed.input[i / MIX_OUTPUTS].factor[i % MIX_OUTPUTS] == 0xfe)
+            changed.input[i / MIX_OUTPUTS].factor[i % MIX_OUTPUTS] = 0xfd;
+    mix_portable(&changed, length);
+}
+
+TEST(a_path_that_disagrees_or_needs_more_of_the_cpu_is_passed_over)
+{
+    const struct mix_path paths[] = {{0, wrong_in_the_last_byte},
+                                     {0, wrong_in_a_check},
+                                     {0, wrong_for_one_factor},
+                                     {FEATURE_GFNI, emulated_avx2_gfni},
+                                     {FEATURE_SSSE3, emulated_ssse3}};
+    assert_true(mix_choose(paths, COUNT_OF(paths), FEATURE_SSSE3) == emulated_ssse3);
+    assert_true(mix_choose(paths, COUNT_OF(paths), 0) == mix_portable);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(
+            each_kernel_runs_its_own_path_which_matches_the_reference_and_stays_in_bounds),
+        cmocka_unit_test(every_path_matches_the_reference_under_emulation),
+        cmocka_unit_test(a_path_that_disagrees_or_needs_more_of_the_cpu_is_passed_over),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
