@@ -26,6 +26,23 @@ static inline size_t round_up(size_t value, size_t unit)
     return divide_up(value, unit) * unit;
 }
 
+static inline unsigned power(unsigned base, unsigned exponent)
+{
+    unsigned result = 1;
+    while (exponent-- > 0)
+        result *= base;
+    return result;
+}
+
+/* Reads that many lower-case digits of a generated table, and moves past them. */
+static inline unsigned take_hexadecimal(const char **text, size_t digits)
+{
+    unsigned value = 0;
+    for (; digits > 0; digits--, ++*text)
+        value = value << 4 | (unsigned)(**text <= '9' ? **text - '0' : **text - 'a' + 10);
+    return value;
+}
+
 /* Without a CPU flag, the builtin is a library call. */
 static inline int count_bits(uint64_t x)
 {

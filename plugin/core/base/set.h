@@ -74,6 +74,15 @@ static inline struct rmec_set set_of(unsigned index)
     return set;
 }
 
+/* The lowest `count` members, or all if there are fewer. */
+static inline struct rmec_set set_first(struct rmec_set set, unsigned count)
+{
+    struct rmec_set first = {{0}};
+    for (unsigned index = set_next(&set, 0); count > 0; index = set_next(&set, index + 1), count--)
+        rmec_set_add(&first, index);
+    return first;
+}
+
 /* 0 .. count - 1 */
 static inline struct rmec_set set_below(unsigned count)
 {

@@ -16,14 +16,6 @@ static const struct stored {
 #include "schemes/stored.inc"
 };
 
-static gf_elem take_entry(const char **digits, unsigned w)
-{
-    unsigned entry = 0;
-    for (size_t i = 0; i < divide_up(w, 4); i++, ++*digits)
-        entry = entry << 4 | (unsigned)(**digits <= '9' ? **digits - '0' : **digits - 'a' + 10);
-    return (gf_elem)entry;
-}
-
 static void expand(struct contest *contest, const char *digits)
 {
     const struct code *code = contest->question->code;
@@ -32,7 +24,7 @@ static void expand(struct contest *contest, const char *digits)
         memset(entries, 0, code->n * sizeof *entries);
         for (unsigned row = 0; row < code->m; row++)
             gf_row_add(&code->field, entries, code_check_row(code, row),
-                       take_entry(&digits, code->w), code->n);
+                       (gf_elem)take_hexadecimal(&digits, divide_up(code->w, 4)), code->n);
     }
 }
 
