@@ -8,19 +8,21 @@ libcore_la_SOURCES = \
 	%D%/base/environment.h %D%/base/report.c %D%/base/report.h %D%/base/rng.h %D%/base/set.h \
 	%D%/base/version.c %D%/algebra/gf.c %D%/algebra/gf.h %D%/algebra/planes.c \
 	%D%/algebra/planes.h %D%/algebra/span.h %D%/codes/code.c %D%/codes/code.h \
-	%D%/codes/consistency.c %D%/codes/consistency.h %D%/codes/families.h %D%/codes/foreign.c \
-	%D%/codes/reed_muller.c %D%/codes/relations.c %D%/codes/relations.h %D%/codes/shapes.c \
-	%D%/codes/shapes.h %D%/codes/spec.c %D%/codes/spec.h %D%/formats/checksum.c \
-	%D%/formats/checksum.h %D%/formats/fragment.c %D%/formats/fragment.h %D%/formats/header.c \
-	%D%/formats/header.h %D%/formats/query.c %D%/formats/query.h %D%/formats/tag.c \
-	%D%/formats/tag.h %D%/formats/trace.c %D%/formats/trace.h %D%/family/cache.c \
-	%D%/family/cache.h %D%/family/family.h %D%/family/loss.c %D%/family/loss.h \
-	%D%/family/plan.h %D%/family/stripe.c %D%/family/stripe.h %D%/schemes/contest.c \
-	%D%/schemes/contest.h %D%/schemes/linearized.c %D%/schemes/methods.h %D%/schemes/paper.c \
-	%D%/schemes/question.c %D%/schemes/question.h %D%/schemes/search.c %D%/schemes/stored.c \
-	%D%/schemes/whole.c %D%/coding/decode.c %D%/coding/encode.c %D%/coding/handle.c \
-	%D%/coding/handle.h %D%/repair/answers.c %D%/repair/answers.h %D%/repair/helper.c \
-	%D%/repair/plan.c %D%/repair/plan.h %D%/repair/rebuild.c
+	%D%/codes/consistency.c %D%/codes/consistency.h %D%/codes/couplings.c \
+	%D%/codes/couplings.h %D%/codes/families.h %D%/codes/foreign.c %D%/codes/layers.c \
+	%D%/codes/layers.h %D%/codes/reed_muller.c %D%/codes/relations.c %D%/codes/relations.h \
+	%D%/codes/shapes.c %D%/codes/shapes.h %D%/codes/spec.c %D%/codes/spec.h \
+	%D%/formats/checksum.c %D%/formats/checksum.h %D%/formats/fragment.c \
+	%D%/formats/fragment.h %D%/formats/header.c %D%/formats/header.h %D%/formats/query.c \
+	%D%/formats/query.h %D%/formats/tag.c %D%/formats/tag.h %D%/formats/trace.c \
+	%D%/formats/trace.h %D%/family/cache.c %D%/family/cache.h %D%/family/family.h \
+	%D%/family/loss.c %D%/family/loss.h %D%/family/plan.h %D%/family/stripe.c \
+	%D%/family/stripe.h %D%/schemes/contest.c %D%/schemes/contest.h %D%/schemes/linearized.c \
+	%D%/schemes/methods.h %D%/schemes/paper.c %D%/schemes/question.c %D%/schemes/question.h \
+	%D%/schemes/search.c %D%/schemes/stored.c %D%/schemes/whole.c %D%/coding/decode.c \
+	%D%/coding/encode.c %D%/coding/handle.c %D%/coding/handle.h %D%/repair/answers.c \
+	%D%/repair/answers.h %D%/repair/helper.c %D%/repair/plan.c %D%/repair/plan.h \
+	%D%/repair/rebuild.c
 libcore_la_LIBADD = $(DEFLATE_LIBS) -lz
 
 # current:revision:age. A release that adds a function raises current and age alike, so the soname

@@ -206,8 +206,7 @@ void spec_format(const struct spec *spec, char text[SPEC_TEXT_SIZE])
 
 unsigned spec_slices(const struct spec *spec)
 {
-    (void)spec;
-    return 1;
+    return power(spec->m, spec->digits);
 }
 
 unsigned spec_symbol_bits(const struct spec *spec)

@@ -15,12 +15,20 @@ enum backend {
 };
 
 #define FRAGMENT_FORMAT 1
+#define NEWEST_FORMAT 2
 #define SPEC_TEXT_SIZE 48
 #define MAX_VARS 4
 
 enum family_id {
-    FAMILY_SCALAR
+    FAMILY_SCALAR,
+    FAMILY_LAYERED
 };
+
+/* The version of a family's fragments, queries and traces. */
+static inline unsigned family_format(enum family_id family)
+{
+    return family + 1;
+}
 
 struct spec {
     enum family_id family;
@@ -32,6 +40,7 @@ struct spec {
     unsigned degree;
     const uint8_t *points; /* of one variable; NULL for 0 .. n - 1 */
     bool spelled_rm;       /* it was written as rm(...) */
+    unsigned digits;       /* a payload has m^digits slices */
 };
 
 enum rmec_status spec_parse(const char *text, struct spec *spec, struct rmec_report *report);
@@ -60,7 +69,7 @@ enum rmec_status spec_check_indexes(const struct spec *spec, struct rmec_set set
  * spellings of one code get the same id. */
 uint32_t spec_id(const struct spec *spec);
 
-/* Returns false if no code of this format has that id. */
+/* Returns false if no code of ours has that id. */
 bool spec_from_id(uint32_t id, struct spec *spec);
 
 static inline unsigned id_format(uint32_t id)

@@ -1,0 +1,138 @@
+#include "codes/layers.h"
+
+#include "base/base.h"
+
+bool layers_init(struct layers *layers, const struct spec *spec, struct couplings couplings)
+{
+    *layers = (struct layers){.k = spec->k,
+                              .m = spec->m,
+                              .n = spec->k + spec->m,
+                              .slots = (unsigned)round_up(spec->k + spec->m, spec->m),
+                              .digits = spec->digits,
+                              .slices = spec_slices(spec),
+                              .couplings = couplings};
+    for (unsigned digit = 0; digit < spec->digits; digit++)
+        layers->weight[digit] = power(spec->m, spec->digits - 1 - digit);
+    return gf_init(&layers->field, 8);
+}
+
+void layers_free(struct layers *layers)
+{
+    gf_free(&layers->field);
+}
+
+uint8_t partner_of(const struct layers *layers, struct place place, struct place *partner)
+{
+    unsigned digit = digit_of(layers, place.slot);
+    unsigned x = place.slot % layers->m;
+    unsigned u = digit_value(layers, place.layer, digit);
+    *partner = (struct place){place.slot - x + u,
+                              place.layer - u * layers->weight[digit] + x * layers->weight[digit]};
+    return layers->couplings.of[place.slot][u];
+}
+
+void erasure_init(struct erasure *erasure, const struct layers *layers, uint32_t slots)
+{
+    /* A Cauchy matrix on the slots' numbers, scaled so that the first parity is a plain sum. */
+    gf_elem checks[MOST_LAYERED_PARITIES * MOST_SLOTS];
+    for (unsigned r = 0; r < layers->m; r++)
+        for (unsigned s = 0; s < layers->slots; s++)
+            checks[r * layers->slots + s] =
+                s < layers->m ? s == r : gf_div(&layers->field, (gf_elem)s, (gf_elem)(s ^ r));
+
+    uint8_t erased_first[MOST_SLOTS];
+    for (unsigned s = 0, erased = 0, other = layers->m; s < layers->slots; s++)
+        erased_first[slots >> s & 1 ? erased++ : other++] = (uint8_t)s;
+    gf_reduce(&layers->field, checks, layers->m, layers->slots, erased_first, NULL);
+
+    *erasure = (struct erasure){.slots = slots};
+    memcpy(erasure->slot, erased_first, layers->m);
+    for (unsigned r = 0; r < layers->m; r++)
+        for (unsigned s = 0; s < layers->slots; s++)
+            erasure->factor[r][s] = (uint8_t)checks[r * layers->slots + s];
+}
+
+/* The places in their sections of the erased slots that go by this digit, as bits. */
+static unsigned erased_values(const struct layers *layers, const struct erasure *erasure,
+                              unsigned digit)
+{
+    unsigned values = 0;
+    for (unsigned r = 0; r < layers->m; r++)
+        if (digit_of(layers, erasure->slot[r]) == digit)
+            values |= 1U << erasure->slot[r] % layers->m;
+    return values;
+}
+
+unsigned tied_digits(const struct layers *layers, const struct erasure *erasure, unsigned layer)
+{
+    unsigned tied = 0;
+    for (unsigned r = 0; r < layers->m; r++) {
+        unsigned digit = digit_of(layers, erasure->slot[r]);
+        if (digit_value(layers, layer, digit) == erasure->slot[r] % layers->m)
+            tied |= 1U << digit;
+    }
+    return tied;
+}
+
+/* A knot's layers take every erased value in each tied digit, and agree in the other digits. */
+void knot_find(struct knot *knot, const struct layers *layers, const struct erasure *erasure,
+               unsigned layer)
+{
+    unsigned tied = tied_digits(layers, erasure, layer);
+    knot->layers = 1;
+    knot->layer[0] = 0;
+    for (unsigned digit = 0; digit < layers->digits; digit++) {
+        unsigned values = tied >> digit & 1 ? erased_values(layers, erasure, digit)
+                                            : 1U << digit_value(layers, layer, digit);
+        uint16_t so_far[MOST_TIED_LAYERS];
+        unsigned count = knot->layers;
+        memcpy(so_far, knot->layer, count * sizeof *so_far);
+        knot->layers = 0;
+        for (unsigned i = 0; i < count; i++)
+            for (unsigned value = 0; value < layers->m; value++)
+                if (values >> value & 1)
+                    knot->layer[knot->layers++] =
+                        (uint16_t)(so_far[i] + value * layers->weight[digit]);
+    }
+}
+
+int knot_unknown(const struct knot *knot, const struct layers *layers,
+                 const struct erasure *erasure, struct place place)
+{
+    if (!(erasure->slots >> place.slot & 1))
+        return -1;
+    for (unsigned i = 0; i < knot->layers; i++)
+        if (knot->layer[i] == place.layer)
+            return (int)(i * layers->m) + count_bits(erasure->slots & ((1U << place.slot) - 1));
+    return -1;
+}
+
+bool knot_solve(struct knot *knot, const struct layers *layers, const struct erasure *erasure)
+{
+    /* One equation for each unknown, beside the identity. */
+    size_t size = (size_t)knot->layers * layers->m;
+    gf_elem system[MOST_TIED * 2 * MOST_TIED];
+    memset(system, 0, size * 2 * size * sizeof *system);
+    for (size_t i = 0; i < size; i++)
+        system[i * 2 * size + i] = system[i * 2 * size + size + i] = 1;
+    for (size_t i = 0; i < knot->layers; i++) {
+        for (unsigned slot = 0; slot < layers->slots; slot++) {
+            struct place partner;
+            uint8_t coupling = partner_of(layers, (struct place){slot, knot->layer[i]}, &partner);
+            int unknown = coupling ? knot_unknown(knot, layers, erasure, partner) : -1;
+            for (size_t r = 0; unknown >= 0 && r < layers->m; r++)
+                system[(i * layers->m + r) * 2 * size + (size_t)unknown] ^=
+                    gf_mul(&layers->field, erasure->factor[r][slot], coupling);
+        }
+    }
+
+    int16_t row_of[2 * MOST_TIED];
+    gf_reduce(&layers->field, system, (unsigned)size, 2 * (unsigned)size, NULL, row_of);
+    for (size_t i = 0; i < size; i++) {
+        if (row_of[i] == NO_ROW)
+            return false;
+        for (size_t j = 0; j < size; j++)
+            knot->solution[i][j] = (uint8_t)system[i * 2 * size + size + j];
+    }
+    return true;
+}
