@@ -19,10 +19,11 @@ libcore_la_SOURCES = \
 	%D%/family/loss.c %D%/family/loss.h %D%/family/plan.h %D%/family/stripe.c \
 	%D%/family/stripe.h %D%/schemes/contest.c %D%/schemes/contest.h %D%/schemes/linearized.c \
 	%D%/schemes/methods.h %D%/schemes/paper.c %D%/schemes/question.c %D%/schemes/question.h \
-	%D%/schemes/search.c %D%/schemes/stored.c %D%/schemes/whole.c %D%/coding/decode.c \
-	%D%/coding/encode.c %D%/coding/handle.c %D%/coding/handle.h %D%/repair/answers.c \
-	%D%/repair/answers.h %D%/repair/helper.c %D%/repair/plan.c %D%/repair/plan.h \
-	%D%/repair/rebuild.c
+	%D%/schemes/search.c %D%/schemes/stored.c %D%/schemes/whole.c %D%/layered/circuit.c \
+	%D%/layered/circuit.h %D%/layered/pass.c %D%/layered/pass.h %D%/layered/prune.c \
+	%D%/layered/prune.h %D%/coding/decode.c %D%/coding/encode.c %D%/coding/handle.c \
+	%D%/coding/handle.h %D%/repair/answers.c %D%/repair/answers.h %D%/repair/helper.c \
+	%D%/repair/plan.c %D%/repair/plan.h %D%/repair/rebuild.c
 libcore_la_LIBADD = $(DEFLATE_LIBS) -lz
 
 # current:revision:age. A release that adds a function raises current and age alike, so the soname

@@ -1,0 +1,36 @@
+/* One pass over the slices of a stripe. It runs a circuit, and copies and checks each slice where
+ * the circuit first meets it. */
+#ifndef RMEC_LAYERED_PASS_H
+#define RMEC_LAYERED_PASS_H
+
+#include "family/family.h"
+#include "layered/circuit.h"
+
+struct slice {
+    uint8_t *bytes;  /* only those of wanted fragments are written */
+    uint8_t *copy;   /* where it is to be copied, or NULL */
+    uint64_t *check; /* where its check is to go, or NULL */
+};
+
+struct pass {
+    const struct circuit *circuit; /* NULL if nothing is wanted */
+    size_t length;                 /* of a slice */
+    size_t count;
+    struct slice *slice; /* by operand, for the caller to fill in; zeros at first */
+    uint8_t *temporaries;
+};
+
+/* Returns false if memory runs out; closing is safe even then. */
+bool pass_open(struct pass *pass, const struct rmec_code *code, const struct pattern *pattern,
+               size_t length);
+void pass_run(struct pass *pass);
+void pass_close(struct pass *pass);
+
+/* Checks obey the code as slices do. So this fills in those of the wanted fragments from the
+ * others', in an array by operand. Returns false if memory runs out. */
+bool derive_checks(const struct rmec_code *code, const struct pattern *pattern, uint64_t *checks);
+
+/* Copies and checks slices, as each asks, with no circuit. */
+void sweep(const struct slice *slices, size_t count, size_t length);
+
+#endif
