@@ -12,7 +12,7 @@ libcore_la_SOURCES = \
 	%D%/codes/couplings.h %D%/codes/families.h %D%/codes/foreign.c %D%/codes/layers.c \
 	%D%/codes/layers.h %D%/codes/reed_muller.c %D%/codes/relations.c %D%/codes/relations.h \
 	%D%/codes/shapes.c %D%/codes/shapes.h %D%/codes/spec.c %D%/codes/spec.h \
-	%D%/formats/checksum.c %D%/formats/checksum.h %D%/formats/fragment.c \
+	%D%/formats/checks.h %D%/formats/checksum.c %D%/formats/checksum.h %D%/formats/fragment.c \
 	%D%/formats/fragment.h %D%/formats/header.c %D%/formats/header.h %D%/formats/query.c \
 	%D%/formats/query.h %D%/formats/tag.c %D%/formats/tag.h %D%/formats/trace.c \
 	%D%/formats/trace.h %D%/family/cache.c %D%/family/cache.h %D%/family/family.h \

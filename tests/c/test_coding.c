@@ -256,7 +256,7 @@ TEST(a_fragment_of_another_code_stripe_or_format_is_never_used)
     assert_ok(try_decode(&sample, offer, 11, &report));
     assert_set_equal(report.bad, SET(3));
 
-    forge(sample.fragment[0], 55, load32(sample.fragment[0] + 55) + (1U << 24));
+    forge(sample.fragment[0], 55, load32(sample.fragment[0] + 55) + (2U << 24));
     assert_int_equal(try_decode(&sample, offer, 1, &report), RMEC_UNSUPPORTED);
     assert_says(report, "upgrade rmec");
     sample_free(&sample);

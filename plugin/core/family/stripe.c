@@ -54,7 +54,8 @@ static enum rmec_status admit(struct stripe *stripe, const struct offer *offer, 
         } else if (fragment_check_payload(offer->fragments[i], report)) {
             stripe->rejection = blame_fragment(report, RMEC_BAD_CHECKSUM, index);
         } else if (rmec_set_has(&stripe->present, index) &&
-                   memcmp(stripe->payload[index], payload, stripe->header.identity.payload_size) !=
+                   memcmp(stripe->payload[index], payload,
+                          identity_fragment_size(&stripe->header.identity) - RMEC_HEADER_SIZE) !=
                        0) {
             report_say(report, "it was offered twice, with different contents");
             stripe->rejection = blame_fragment(report, RMEC_INCONSISTENT, index);

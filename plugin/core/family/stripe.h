@@ -12,7 +12,8 @@ struct stripe {
     enum rmec_status rejection; /* why the last fragment was left out, as the report has it */
 };
 
-/* Where payloads go, by fragment index. One that has less room than a payload is cut short. */
+/* Where payloads go, by fragment index. One that has less room than a payload is cut short, and one
+ * that has more gets the checks that follow it too. */
 struct targets {
     struct rmec_set indexes;
     uint8_t *start[RMEC_MAX_FRAGMENTS];

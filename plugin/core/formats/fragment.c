@@ -57,17 +57,13 @@ enum rmec_status fragment_parse_header(const uint8_t *fragment, size_t size, str
     header->identity = (struct identity){.backend = fragment[AT_BACKEND],
                                          .backend_version = load32(fragment + AT_BACKEND_VERSION),
                                          .payload_size = load32(fragment + AT_PAYLOAD_SIZE),
+                                         .checks_size = load32(fragment + AT_METADATA_SIZE),
                                          .data_size = load32(fragment + AT_DATA_SIZE_HIGH)
                                                           ? UINT32_MAX
                                                           : load32(fragment + AT_DATA_SIZE),
                                          .position = ours ? load32(fragment + AT_POSITION) : 0,
                                          .tag = ours ? load32(fragment + AT_TAG) : 0};
-    enum rmec_status status = header_check(header, report);
-    if (!status && load32(fragment + AT_METADATA_SIZE))
-        return FAIL(report,
-                    backend_name(header->identity.backend) ? RMEC_BAD_FRAGMENT : RMEC_WRONG_CODE,
-                    "it has backend metadata, which no code that rmec knows writes");
-    return status;
+    return header_check(header, report);
 }
 
 enum rmec_status fragment_parse(const uint8_t *fragment, size_t size, struct header *header,
@@ -105,6 +101,7 @@ void fragment_seal(uint8_t *fragment, const struct header *header)
     memset(fragment, 0, RMEC_HEADER_SIZE);
     store32(fragment + AT_INDEX, header->index);
     store32(fragment + AT_PAYLOAD_SIZE, identity->payload_size);
+    store32(fragment + AT_METADATA_SIZE, identity->checks_size);
     store32(fragment + AT_DATA_SIZE, identity->data_size);
     fragment[AT_CHECKSUM_TYPE] = (uint8_t)style->checksum_type;
     if (style->checksum_type == CHECKSUM_TYPE_CRC32)

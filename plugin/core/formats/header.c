@@ -9,17 +9,24 @@ size_t payload_size_for(const struct spec *spec, size_t data_size)
     return divide_up(data_size, spec->k * unit) * unit;
 }
 
+static uint32_t checks_size_for(const struct spec *spec)
+{
+    return spec->family == FAMILY_LAYERED ? spec_slices(spec) * (uint32_t)CHECK_SIZE : 0;
+}
+
 struct identity identity_for(const struct spec *spec, size_t data_size)
 {
     return (struct identity){.backend = BACKEND_RM_TRACE,
                              .backend_version = spec_id(spec),
                              .payload_size = (uint32_t)payload_size_for(spec, data_size),
+                             .checks_size = checks_size_for(spec),
                              .data_size = (uint32_t)data_size};
 }
 
 static bool fits(const struct header *header, const struct spec *spec)
 {
     return header->index < spec->k + spec->m &&
+           header->identity.checks_size == checks_size_for(spec) &&
            header->identity.payload_size == payload_size_for(spec, header->identity.data_size);
 }
 
@@ -27,16 +34,20 @@ enum rmec_status header_check(const struct header *header, struct rmec_report *r
 {
     const struct identity *identity = &header->identity;
     bool ours = identity->backend == BACKEND_RM_TRACE;
-    if (ours && id_format(identity->backend_version) > FRAGMENT_FORMAT)
+    if (ours && id_format(identity->backend_version) > NEWEST_FORMAT)
         return FAIL(report, RMEC_UNSUPPORTED,
-                    "it has fragment format %u, and this rmec reads format %u: upgrade rmec",
-                    id_format(identity->backend_version), FRAGMENT_FORMAT);
+                    "it has fragment format %u, and this rmec reads up to %u: upgrade rmec",
+                    id_format(identity->backend_version), NEWEST_FORMAT);
     if (header->index >= RMEC_MAX_FRAGMENTS || identity->data_size > RMEC_MAX_SEGMENT ||
         identity->payload_size > MAX_PAYLOAD)
         return FAIL(report, RMEC_BAD_FRAGMENT, "its header has an index or a size past the limits");
+    if (!ours && identity->checks_size)
+        return FAIL(report, backend_name(identity->backend) ? RMEC_BAD_FRAGMENT : RMEC_WRONG_CODE,
+                    "it has backend metadata, which no other backend that rmec knows writes");
     struct spec spec;
     if (ours && !spec_from_id(identity->backend_version, &spec))
-        return FAIL(report, RMEC_UNSUPPORTED, "its header names no code that this rmec knows");
+        return FAIL(report, RMEC_UNSUPPORTED,
+                    "its header names no code that this rmec knows: upgrade rmec");
     if (ours ? !fits(header, &spec)
              : backend_planes(identity->backend) == 16 && identity->payload_size % 2)
         return FAIL(report, RMEC_BAD_FRAGMENT,

@@ -2,7 +2,9 @@
 #ifndef RMEC_FORMATS_HEADER_H
 #define RMEC_FORMATS_HEADER_H
 
+#include "codes/couplings.h"
 #include "codes/spec.h"
+#include "formats/checks.h"
 #include "formats/checksum.h"
 #include "kernels/layout.h"
 
@@ -10,7 +12,7 @@
 #define CHECKSUM_TYPE_CRC32 2
 
 /* With k = 1, a payload is the whole segment and its padding. */
-#define MAX_PAYLOAD ((size_t)RMEC_MAX_SEGMENT + MAX_PLANES)
+#define MAX_PAYLOAD ((size_t)RMEC_MAX_SEGMENT + 8 * (size_t)MOST_SLICES)
 
 #define POSITION_MORE 0x80000000U
 
@@ -19,6 +21,7 @@ struct identity {
     uint32_t backend;
     uint32_t backend_version;
     uint32_t payload_size;
+    uint32_t checks_size; /* what follows the payload: liberasurecode's backend metadata */
     uint32_t data_size;
     uint32_t position; /* the segment's number, and POSITION_MORE */
     uint32_t tag;
@@ -46,7 +49,19 @@ struct identity identity_for(const struct spec *spec, size_t data_size);
 /* The length of a fragment, header included. */
 static inline size_t identity_fragment_size(const struct identity *identity)
 {
-    return RMEC_HEADER_SIZE + (size_t)identity->payload_size;
+    return RMEC_HEADER_SIZE + (size_t)identity->payload_size + identity->checks_size;
+}
+
+/* For a header that passed header_check. */
+static inline enum family_id identity_family(const struct identity *identity)
+{
+    return identity->checks_size ? FAMILY_LAYERED : FAMILY_SCALAR;
+}
+
+/* For a layered code. */
+static inline size_t slice_size(const struct identity *identity)
+{
+    return identity->payload_size / (identity->checks_size / CHECK_SIZE);
 }
 
 /* Checks what can be checked without a code: the limits, and that our own id fits the sizes. */
@@ -56,7 +71,7 @@ enum rmec_status header_check(const struct header *header, struct rmec_report *r
 enum rmec_status header_check_code(const struct header *header, const struct spec *spec,
                                    struct rmec_report *report);
 
-/* For a header that passed header_check, of a backend that we know. */
+/* For a header that passed header_check, of a scalar code that we know. */
 struct layout header_layout(const struct header *header);
 
 void header_describe(const struct header *header, size_t size, struct rmec_info *info);

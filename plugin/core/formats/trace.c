@@ -18,7 +18,6 @@ enum {
     AT_QUERY = 32
 };
 
-#define TRACE_FORMAT 1
 #define CRC_SIZE 4
 #define SIGNATURE_SIZE ((size_t)4)
 
@@ -27,22 +26,42 @@ enum {
 
 static const uint8_t magic[] = {'R', 'M', 'T'};
 
+size_t query_checks_size(const struct query *query)
+{
+    return query->family == FAMILY_LAYERED ? query_slices(query) * CHECK_SIZE : 0;
+}
+
+static size_t signatures_size(const struct query *query)
+{
+    return query->family == FAMILY_SCALAR ? query->planes * SIGNATURE_SIZE : 0;
+}
+
 size_t trace_header_size(const struct query *query)
 {
-    return round_up(AT_QUERY + query_size(query) + query->planes * SIGNATURE_SIZE + CRC_SIZE,
+    return round_up(AT_QUERY + query_size(query) + signatures_size(query) + CRC_SIZE,
                     HEADER_ALIGNMENT);
 }
 
 size_t trace_size(const struct query *query, size_t payload_size)
 {
+    if (query->family == FAMILY_LAYERED)
+        return trace_header_size(query) +
+               query_slices_sent(query) * (payload_size / query_slices(query)) +
+               query_bits_read(query) / 8 * CHECK_SIZE;
     struct layout layout = query_layout(query, payload_size);
     return trace_header_size(query) + query->bits * layout_plane_size(&layout);
 }
 
 bool query_fits(const struct query *query, const struct header *header)
 {
-    return header->identity.backend == query->backend &&
-           header_layout(header).planes == query->planes;
+    const struct identity *identity = &header->identity;
+    if (identity->backend != query->backend || identity_family(identity) != query->family)
+        return false;
+    if (query->family == FAMILY_SCALAR)
+        return header_layout(header).planes == query->planes;
+    struct spec spec;
+    return spec_from_id(identity->backend_version, &spec) && spec.m == query->slices.m &&
+           spec.digits == query->slices.digits;
 }
 
 static enum rmec_status check_envelope(const uint8_t *bytes, size_t size,
@@ -54,10 +73,10 @@ static enum rmec_status check_envelope(const uint8_t *bytes, size_t size,
     if (header_size < AT_QUERY + CRC_SIZE || header_size > size ||
         load32(bytes + header_size - CRC_SIZE) != checksum(CRC_ZLIB, bytes, header_size - CRC_SIZE))
         return FAIL(report, RMEC_BAD_TRACE, "its header is damaged or cut short");
-    if (bytes[AT_FORMAT] != TRACE_FORMAT)
+    if (!bytes[AT_FORMAT] || bytes[AT_FORMAT] > NEWEST_FORMAT)
         return FAIL(report, RMEC_UNSUPPORTED,
-                    "it has trace format %u, and this rmec reads format %u: upgrade rmec",
-                    bytes[AT_FORMAT], TRACE_FORMAT);
+                    "it has trace format %u, and this rmec reads up to %u: upgrade rmec",
+                    bytes[AT_FORMAT], NEWEST_FORMAT);
     return RMEC_OK;
 }
 
@@ -71,6 +90,7 @@ enum rmec_status trace_parse_header(const uint8_t *bytes, size_t size, struct tr
     *trace = (struct trace){.header.index = bytes[AT_INDEX]};
     size_t header_size = bytes[AT_HEADER_SIZE];
     if (query_parse_prefix(bytes + AT_QUERY, header_size - AT_QUERY, &trace->query, report) ||
+        bytes[AT_FORMAT] != family_format(trace->query.family) ||
         header_size != trace_header_size(&trace->query) || bytes[AT_CRC_KIND] > CRC_ABSENT)
         return FAIL(report, RMEC_BAD_TRACE, "its header is malformed");
 
@@ -80,11 +100,12 @@ enum rmec_status trace_parse_header(const uint8_t *bytes, size_t size, struct tr
         (struct identity){.backend = trace->query.backend,
                           .backend_version = load32(bytes + AT_BACKEND_VERSION),
                           .payload_size = load32(bytes + AT_PAYLOAD_SIZE),
+                          .checks_size = (uint32_t)query_checks_size(&trace->query),
                           .data_size = load32(bytes + AT_DATA_SIZE),
                           .position = load32(bytes + AT_POSITION),
                           .tag = load32(bytes + AT_TAG)};
     memcpy(trace->signatures.plane, bytes + AT_QUERY + query_size(&trace->query),
-           trace->query.planes * SIGNATURE_SIZE);
+           signatures_size(&trace->query));
     status = header_check(&trace->header, report);
     if (status)
         return status == RMEC_UNSUPPORTED ? status : RMEC_BAD_TRACE;
@@ -99,7 +120,7 @@ void trace_write_header(const struct trace *trace, uint8_t *bytes)
     size_t size = trace_header_size(&trace->query);
     memset(bytes, 0, size);
     memcpy(bytes + AT_MAGIC, magic, sizeof magic);
-    bytes[AT_FORMAT] = TRACE_FORMAT;
+    bytes[AT_FORMAT] = (uint8_t)family_format(trace->query.family);
     bytes[AT_INDEX] = (uint8_t)header->index;
     bytes[AT_CHECKSUM_TYPE] = (uint8_t)header->style.checksum_type;
     bytes[AT_CRC_KIND] = (uint8_t)header->style.crc_kind;
@@ -112,7 +133,7 @@ void trace_write_header(const struct trace *trace, uint8_t *bytes)
     store32(bytes + AT_TAG, header->identity.tag);
     query_write(&trace->query, bytes + AT_QUERY);
     memcpy(bytes + AT_QUERY + query_size(&trace->query), trace->signatures.plane,
-           trace->query.planes * SIGNATURE_SIZE);
+           signatures_size(&trace->query));
     store32(bytes + size - CRC_SIZE, checksum(CRC_ZLIB, bytes, size - CRC_SIZE));
 }
 

@@ -9,8 +9,11 @@
 struct trace {
     struct header header; /* of the helper's fragment */
     struct query query;
-    struct signatures signatures; /* of that fragment's planes */
+    struct signatures signatures; /* of that fragment's planes, for a scalar code */
 };
+
+/* What follows the payload in a fragment that the query is for. */
+size_t query_checks_size(const struct query *query);
 
 size_t trace_header_size(const struct query *query);
 size_t trace_size(const struct query *query, size_t payload_size);

@@ -11,10 +11,38 @@ static enum rmec_status parse_request(const void *bytes, size_t size, size_t fra
     enum rmec_status status = query_parse(bytes, size, query, report);
     if (status)
         return status;
-    *payload_size = fragment_size - RMEC_HEADER_SIZE;
-    if (fragment_size < RMEC_HEADER_SIZE || *payload_size > MAX_PAYLOAD)
-        return FAIL(report, RMEC_INVALID, "no fragment has %zu bytes", fragment_size);
+    size_t checks_size = query_checks_size(query);
+    *payload_size = fragment_size - RMEC_HEADER_SIZE - checks_size;
+    /* Slices are a multiple of 8 bytes, as their checks are 8 each. */
+    if (fragment_size < RMEC_HEADER_SIZE + checks_size || *payload_size > MAX_PAYLOAD ||
+        (checks_size && *payload_size % checks_size))
+        return FAIL(report, RMEC_INVALID, "no fragment that the query is for has %zu bytes",
+                    fragment_size);
     return RMEC_OK;
+}
+
+/* At worst every other slice, between the header and the checks. */
+#define MOST_EXTENTS (MOST_SLICES / 2 + 2)
+
+static size_t extend(struct rmec_extent *extents, size_t count, size_t offset, size_t length)
+{
+    if (extents[count - 1].offset + extents[count - 1].length == offset)
+        extents[count - 1].length += length;
+    else if (length)
+        extents[count++] = (struct rmec_extent){offset, length};
+    return count;
+}
+
+static size_t list_extents(const struct query *query, size_t payload_size,
+                           struct rmec_extent extents[MOST_EXTENTS])
+{
+    size_t length = payload_size / query_slices(query);
+    size_t count = 1;
+    extents[0] = (struct rmec_extent){0, RMEC_HEADER_SIZE};
+    for (unsigned slice = 0; slice < query_slices(query); slice++)
+        if (query_reads_slice(query, slice))
+            count = extend(extents, count, RMEC_HEADER_SIZE + slice * length, length);
+    return extend(extents, count, RMEC_HEADER_SIZE + payload_size, query_checks_size(query));
 }
 
 enum rmec_status rmec_extents(const void *query, size_t query_size, size_t fragment_size,
@@ -31,8 +59,8 @@ enum rmec_status rmec_extents(const void *query, size_t query_size, size_t fragm
         parse_request(query, query_size, fragment_size, &parsed, &payload_size, report);
     if (status)
         return status;
-    struct rmec_extent found[] = {{0, fragment_size}};
-    *count = 1;
+    struct rmec_extent found[MOST_EXTENTS];
+    *count = list_extents(&parsed, payload_size, found);
     if (*count > capacity)
         return FAIL(report, RMEC_NO_ROOM, "the query has %zu extents, the list has room for %zu",
                     *count, capacity);
@@ -79,7 +107,8 @@ enum rmec_status rmec_trace(const void *query, size_t query_size, const void *fr
     if (report_size(report, trace_size(&made.query, made.header.identity.payload_size), capacity,
                     size))
         return RMEC_NO_ROOM;
-    if (fragment_check_payload(fragment, report))
+    if (query_bits_read(&made.query) == made.query.planes &&
+        fragment_check_payload(fragment, report))
         return blame_fragment(report, RMEC_BAD_CHECKSUM, made.header.index);
 
     status = family_of(made.query.family)
