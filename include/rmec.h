@@ -60,7 +60,7 @@ enum rmec_status {
     RMEC_BAD_SPEC = 4,       /* the text names no code */
     RMEC_BAD_QUERY = 5,      /* the bytes are not a query */
     RMEC_BAD_FRAGMENT = 6,   /* a fragment is malformed */
-    RMEC_BAD_CHECKSUM = 7,   /* a fragment's payload fails its checksum */
+    RMEC_BAD_CHECKSUM = 7,   /* a fragment's payload fails its checksum, or a slice its check */
     RMEC_BAD_TRACE = 8,      /* a trace is damaged, missing, repeated or for another query */
     RMEC_WRONG_CODE = 9,     /* another code wrote the fragment */
     RMEC_INCONSISTENT = 10,  /* the sources do not form one stripe */
@@ -134,6 +134,8 @@ struct rmec_code;
  *     10+4                   any 10 of 14 fragments decode
  *     10+4/gf64              the same over a named field
  *     rm(4,2,3)              Reed-Muller: field size, variables, degree
+ *     rm_layered:10+4        any 10 of 14 decode, and helpers read only the slices that they send
+ *     rm_layered:10+4/64     the same with a chosen number of slices
  *     isa_l_rs_cauchy:10+4   another backend's fragments: plan, trace, rebuild and verify only */
 RMEC_API enum rmec_status rmec_code_create(const char *spec, struct rmec_code **code,
                                            struct rmec_report *report);
@@ -195,7 +197,8 @@ enum rmec_flag {
     /* Fail on a malformed or foreign fragment. */
     RMEC_STRICT_HEADERS = 1,
     /* Check no more than is cheap: not against the tag, nor against the spare fragments when no
-     * wanted fragment is missing. Without it, the tag is checked if the fragments can decode. */
+     * wanted fragment is missing. Without it, the tag is checked if the fragments can decode.
+     * A layered code checks the tag either way. */
     RMEC_QUICK = 2
 };
 
@@ -234,7 +237,7 @@ struct rmec_info {
 RMEC_API enum rmec_status rmec_fragment_inspect(const void *fragment, size_t size,
                                                 struct rmec_info *info, struct rmec_report *report);
 
-/* Checks one fragment by itself: its header, its length, and its checksum if it has one. With a
+/* Checks one fragment by itself: its header, its length, and any checksum or slice checks. With a
  * `code` that is not NULL, also that this code can have written it. */
 RMEC_API enum rmec_status rmec_fragment_check(const struct rmec_code *code, const void *fragment,
                                               size_t size, struct rmec_report *report);

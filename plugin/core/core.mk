@@ -16,14 +16,17 @@ libcore_la_SOURCES = \
 	%D%/formats/fragment.h %D%/formats/header.c %D%/formats/header.h %D%/formats/query.c \
 	%D%/formats/query.h %D%/formats/tag.c %D%/formats/tag.h %D%/formats/trace.c \
 	%D%/formats/trace.h %D%/family/cache.c %D%/family/cache.h %D%/family/family.h \
-	%D%/family/loss.c %D%/family/loss.h %D%/family/plan.h %D%/family/stripe.c \
-	%D%/family/stripe.h %D%/schemes/contest.c %D%/schemes/contest.h %D%/schemes/linearized.c \
-	%D%/schemes/methods.h %D%/schemes/paper.c %D%/schemes/question.c %D%/schemes/question.h \
-	%D%/schemes/search.c %D%/schemes/stored.c %D%/schemes/whole.c %D%/layered/circuit.c \
-	%D%/layered/circuit.h %D%/layered/pass.c %D%/layered/pass.h %D%/layered/prune.c \
-	%D%/layered/prune.h %D%/coding/decode.c %D%/coding/encode.c %D%/coding/handle.c \
-	%D%/coding/handle.h %D%/repair/answers.c %D%/repair/answers.h %D%/repair/helper.c \
-	%D%/repair/plan.c %D%/repair/plan.h %D%/repair/rebuild.c
+	%D%/family/loss.c %D%/family/loss.h %D%/family/plan.c %D%/family/plan.h \
+	%D%/family/stripe.c %D%/family/stripe.h %D%/schemes/contest.c %D%/schemes/contest.h \
+	%D%/schemes/linearized.c %D%/schemes/methods.h %D%/schemes/paper.c %D%/schemes/question.c \
+	%D%/schemes/question.h %D%/schemes/search.c %D%/schemes/stored.c %D%/schemes/whole.c \
+	%D%/layered/audit.c %D%/layered/audit.h %D%/layered/circuit.c %D%/layered/circuit.h \
+	%D%/layered/encode.c %D%/layered/helper.c %D%/layered/helper.h %D%/layered/layered.c \
+	%D%/layered/layered.h %D%/layered/pass.c %D%/layered/pass.h %D%/layered/planner.c \
+	%D%/layered/prune.c %D%/layered/prune.h %D%/layered/rebuild.c %D%/layered/recover.c \
+	%D%/coding/decode.c %D%/coding/encode.c %D%/coding/handle.c %D%/coding/handle.h \
+	%D%/repair/answers.c %D%/repair/answers.h %D%/repair/helper.c %D%/repair/plan.c \
+	%D%/repair/plan.h %D%/repair/rebuild.c
 libcore_la_LIBADD = $(DEFLATE_LIBS) -lz
 
 # current:revision:age. A release that adds a function raises current and age alike, so the soname

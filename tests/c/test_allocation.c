@@ -135,6 +135,8 @@ TEST(each_failed_allocation_is_reported_and_leaks_nothing)
 {
     fail_each("10+4", (struct rmec_loss){.lost = SET(0)}, 100000);
     fail_each("rm(4,2,3)", (struct rmec_loss){.lost = SET(0), .scheme = RMEC_SCHEME_PAPER}, 100000);
+    fail_each("rm_layered:10+4", (struct rmec_loss){.lost = SET(0)}, 100000);
+    fail_each("rm_layered:6+3", (struct rmec_loss){.lost = SET(0), .unavailable = SET(1)}, 100000);
     fail_each("5+3", (struct rmec_loss){.lost = SET(0)}, 150);
 }
 

@@ -123,6 +123,9 @@ TEST(a_code_reports_its_spelling_length_dimension_and_distance)
         {"rm(4,2,4)", "rm(4,2,4)", 16, 13, 3},
         {"rm(16,1,7)", "rm(16,1,7)", 16, 8, 9},
         {"rm(16,2,22)", "rm(16,2,22)", 256, 220, 9},
+        {"RM_Layered : 10 + 4 / 16", "rm_layered:10+4", 14, 10, 5},
+        {"rm_layered:10+4/256", "rm_layered:10+4/256", 14, 10, 5},
+        {"rm_layered:15+5", "rm_layered:15+5", 20, 15, 6},
         {"255+1", "255+1", 256, 255, 2},
         {"ISA_L_RS_Cauchy : 10+4", "isa_l_rs_cauchy:10+4", 14, 10, 5},
         {"isa_l_rs_vand:10+4", "isa_l_rs_vand:10+4", 14, 10, 5},
@@ -158,6 +161,18 @@ TEST(a_bad_spec_says_what_is_valid)
         {"isa_l_rs_vand_inv:250+6", "at most 255"},
         {"10+4/gf8", "at least 14"},
         {"10+4/gf17", "16, 32"},
+        {"rm_layered:10", "rm_layered:K+M"},
+        {"rm_layered:10+4/gf16", "SLICES"},
+        {"rm_layered:10+1", "nearest that works is rm_layered:10+2"},
+        {"rm_layered:0+2", "nearest that works is rm_layered:1+2"},
+        {"rm_layered:10+6", "nearest that works is rm_layered:10+5"},
+        {"rm_layered:21+4", "nearest that works is rm_layered:20+4"},
+        {"rm_layered:16+5", "nearest that works is rm_layered:15+5"},
+        {"rm_layered:10+4/60", "nearest that works is rm_layered:10+4/64"},
+        {"rm_layered:10+4/1024", "nearest that works is rm_layered:10+4/256"},
+        {"rm_layered:10+4/4", "nearest that works is rm_layered:10+4"},
+        {"rm_layered:10+4/0", "nearest that works is rm_layered:10+4"},
+        {"rm_layered:13+4/64", "nearest that works is rm_layered:13+4"},
         {"rm(2,3,1)", "4, 8"},
         {"rm(8,3,1)", "1 to 2 variables"},
         {"rm(4,0,1)", "1 to 4 variables"},
@@ -175,17 +190,17 @@ TEST(a_bad_spec_says_what_is_valid)
 TEST(every_id_names_one_code_whose_spec_has_that_id)
 {
     unsigned codes = 0;
-    for (uint32_t low = 0; low < 1U << 24;
-         low += low % 256 == 255 && low >> 16 > 20 ? 256 * 7 + 1 : 1) {
+    for (uint32_t id = 1U << 24; id < 3U << 24;
+         id += id % 256 == 255 && (id >> 16 & 0xff) > 22 ? 256 * 7 + 1 : 1) {
         struct spec spec;
         struct spec again;
         struct rmec_report report;
         char text[SPEC_TEXT_SIZE];
-        if (!spec_from_id(1U << 24 | low, &spec))
+        if (!spec_from_id(id, &spec))
             continue;
         spec_format(&spec, text);
         assert_ok(spec_parse(text, &again, &report));
-        assert_int_equal(spec_id(&again), 1U << 24 | low);
+        assert_int_equal(spec_id(&again), id);
         codes++;
     }
     assert_true(codes > 10000);

@@ -2,7 +2,8 @@
  * passes every parity check. */
 #include "support.h"
 
-static const char *const specs[] = {"10+4", "4+2", "7+3", "rm(4,2,3)"};
+static const char *const specs[] = {"10+4",          "4+2", "7+3", "rm(4,2,3)", "rm_layered:10+4",
+                                    "rm_layered:4+2"};
 
 #define DATA_SIZE 200000
 

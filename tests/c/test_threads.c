@@ -27,10 +27,14 @@ static void *create_use_destroy(void *argument)
     pthread_barrier_wait(&start);
     for (unsigned round = 0; round < 10; round++) {
         struct rmec_code *code =
-            make_code((const char *[]){"10+4", "4+2", "6+3"}[rng_below(&rng, 3)]);
+            make_code((const char *[]){"10+4", "4+2", "6+3", "rm_layered:6+3"}[rng_below(&rng, 4)]);
         struct sample sample = sample_make(code, 20000, rng_next(&rng), true);
         use(&sample, &rng);
-        repair_sample(&sample, (struct rmec_loss){.lost = SET(round % 6)});
+        struct rmec_plan *plan = make_plan(code, (struct rmec_loss){.lost = SET(round % 6)});
+        struct traces traces = traces_take(&sample, plan);
+        assert_ok(try_rebuild(&sample, plan, &traces, NULL));
+        traces_free(&traces);
+        rmec_plan_destroy(plan);
         sample_free(&sample);
         rmec_code_destroy(code);
     }

@@ -4,6 +4,7 @@
 
 #include "base/report.h"
 #include "base/set.h"
+#include "codes/couplings.h"
 #include "codes/shapes.h"
 
 #define MAX_SPEC_LENGTH 256
@@ -105,7 +106,8 @@ static enum rmec_status malformed(struct rmec_report *report)
 {
     return FAIL(report, RMEC_BAD_SPEC,
                 "write K+M (10+4), K+M/gfSIZE (10+4/gf64), rm(SIZE,VARIABLES,DEGREE) "
-                "(rm(4,2,3)), or BACKEND:K+M with isa_l_rs_cauchy, isa_l_rs_vand, "
+                "(rm(4,2,3)), rm_layered:K+M, rm_layered:K+M/SLICES (rm_layered:10+4/64), or "
+                "BACKEND:K+M with isa_l_rs_cauchy, isa_l_rs_vand, "
                 "isa_l_rs_vand_inv, liberasurecode_rs_vand or jerasure_rs_vand");
 }
 
@@ -170,14 +172,65 @@ static enum rmec_status parse_shape(const char *at, struct spec *spec, struct rm
     return RMEC_OK;
 }
 
-enum rmec_status spec_parse(const char *text, struct spec *spec, struct rmec_report *report)
+static struct spec layered_spec(unsigned k, unsigned m, unsigned digits)
 {
-    *spec = (struct spec){.backend = BACKEND_RM_TRACE, .vars = 1};
-    if (strnlen(text, MAX_SPEC_LENGTH + 1) > MAX_SPEC_LENGTH)
-        return FAIL(report, RMEC_BAD_SPEC, "a code spec has at most %d characters, as in 10+4",
-                    MAX_SPEC_LENGTH);
+    return (struct spec){.family = FAMILY_LAYERED,
+                         .backend = BACKEND_RM_TRACE,
+                         .k = k,
+                         .m = m,
+                         .w = 8,
+                         .digits = digits};
+}
 
+static unsigned distance(unsigned a, unsigned b)
+{
+    return a < b ? b - a : a - b;
+}
+
+/* The losses that a code survives matter most, then its overhead, and its slices least. */
+static struct spec nearest_layered(unsigned k, unsigned m, unsigned slices)
+{
+    m = m < FEWEST_LAYERED_PARITIES ? FEWEST_LAYERED_PARITIES
+                                    : (unsigned)min_size(m, MOST_LAYERED_PARITIES);
+    unsigned best = usual_digits(m);
+    k = k ? (unsigned)min_size(k, most_layered_fragments(m, best) - m) : 1;
+    for (unsigned digits = best + 1; k + m <= most_layered_fragments(m, digits); digits++)
+        if (distance(power(m, digits), slices) < distance(power(m, best), slices))
+            best = digits;
+    return layered_spec(k, m, best);
+}
+
+static enum rmec_status parse_layered(const char *at, struct spec *spec, struct rmec_report *report)
+{
+    unsigned k;
+    unsigned m;
+    unsigned slices = 0;
+    if (!take_number(&at, &k) || !take(&at, "+") || !take_number(&at, &m))
+        return malformed(report);
+    bool named_slices = take(&at, "/");
+    if ((named_slices && !take_number(&at, &slices)) || *skip_spaces(at))
+        return malformed(report);
+    *spec = nearest_layered(k, m, slices);
+    if (spec->k == k && spec->m == m && (!named_slices || spec_slices(spec) == slices))
+        return RMEC_OK;
+    char nearest[SPEC_TEXT_SIZE];
+    spec_format(spec, nearest);
+    if (spec->k == k && spec->m == m)
+        return FAIL(report, RMEC_BAD_SPEC,
+                    "the slices must be a power of M from 8 to 256, and the least such if K+M is "
+                    "over 16; the nearest that works is %s",
+                    nearest);
+    return FAIL(report, RMEC_BAD_SPEC,
+                "rm_layered takes M from 2 to 4 with K+M up to 24, or M = 5 with K+M up to 20; the "
+                "nearest that works is %s",
+                nearest);
+}
+
+static enum rmec_status parse_any(const char *text, struct spec *spec, struct rmec_report *report)
+{
     const char *at = text;
+    if (take(&at, "rm_layered:"))
+        return parse_layered(at, spec, report);
     for (size_t i = 0; i < COUNT_OF(backends) && at == text; i++) {
         const char *after = text;
         if (take(&after, backends[i].name) && take(&after, ":")) {
@@ -186,7 +239,16 @@ enum rmec_status spec_parse(const char *text, struct spec *spec, struct rmec_rep
         }
     }
     bool reed_muller = spec->backend == BACKEND_RM_TRACE && take(&at, "rm(");
-    if (reed_muller ? parse_reed_muller(at, spec, report) : parse_shape(at, spec, report))
+    return reed_muller ? parse_reed_muller(at, spec, report) : parse_shape(at, spec, report);
+}
+
+enum rmec_status spec_parse(const char *text, struct spec *spec, struct rmec_report *report)
+{
+    *spec = (struct spec){.backend = BACKEND_RM_TRACE, .vars = 1};
+    if (strnlen(text, MAX_SPEC_LENGTH + 1) > MAX_SPEC_LENGTH)
+        return FAIL(report, RMEC_BAD_SPEC, "a code spec has at most %d characters, as in 10+4",
+                    MAX_SPEC_LENGTH);
+    if (parse_any(text, spec, report))
         return FAIL(report, RMEC_BAD_SPEC, "bad code spec '%.60s': %s", text, report->message);
     return RMEC_OK;
 }
@@ -194,7 +256,11 @@ enum rmec_status spec_parse(const char *text, struct spec *spec, struct rmec_rep
 void spec_format(const struct spec *spec, char text[SPEC_TEXT_SIZE])
 {
     struct shape usual = shape_default(spec->k, spec->m);
-    if (spec->backend != BACKEND_RM_TRACE)
+    if (spec->family == FAMILY_LAYERED && spec->digits == usual_digits(spec->m))
+        snprintf(text, SPEC_TEXT_SIZE, "rm_layered:%u+%u", spec->k, spec->m);
+    else if (spec->family == FAMILY_LAYERED)
+        snprintf(text, SPEC_TEXT_SIZE, "rm_layered:%u+%u/%u", spec->k, spec->m, spec_slices(spec));
+    else if (spec->backend != BACKEND_RM_TRACE)
         snprintf(text, SPEC_TEXT_SIZE, "%s:%u+%u", backend_name(spec->backend), spec->k, spec->m);
     else if (spec->spelled_rm || spec->vars > 1)
         snprintf(text, SPEC_TEXT_SIZE, "rm(%u,%u,%u)", 1U << spec->w, spec->vars, spec->degree);
@@ -211,10 +277,10 @@ unsigned spec_slices(const struct spec *spec)
 
 unsigned spec_symbol_bits(const struct spec *spec)
 {
-    return spec->w;
+    return spec->w * spec_slices(spec);
 }
 
-/* Ours has room for 8 codewords at a time, which is a byte of each plane. */
+/* Ours has room for 8 codewords at a time, which is a byte of each plane or 8 of each slice. */
 size_t spec_padding(const struct spec *spec)
 {
     return spec_is_ours(spec) ? spec_symbol_bits(spec) : spec_symbol_bits(spec) / 8;
@@ -236,19 +302,25 @@ enum rmec_status spec_check_indexes(const struct spec *spec, struct rmec_set set
 
 uint32_t spec_id(const struct spec *spec)
 {
-    return (uint32_t)FRAGMENT_FORMAT << 24 | spec->k << 16 | spec->m << 8 |
-           (spec->points ? ID_CHOSEN_POINTS : 0) | spec->vars << 4 | spec->w;
+    uint32_t shape = family_format(spec->family) << 24 | spec->k << 16 | spec->m << 8;
+    if (spec->family == FAMILY_LAYERED)
+        return shape | spec->digits;
+    return shape | (spec->points ? ID_CHOSEN_POINTS : 0) | spec->vars << 4 | spec->w;
 }
 
 bool spec_from_id(uint32_t id, struct spec *spec)
 {
+    if (id_format(id) == family_format(FAMILY_LAYERED)) {
+        *spec = layered_spec(id >> 16 & 0xff, id >> 8 & 0xff, id & 0xff);
+        return spec->k && spec->k + spec->m <= most_layered_fragments(spec->m, spec->digits);
+    }
     *spec = (struct spec){.backend = BACKEND_RM_TRACE,
                           .k = id >> 16 & 0xff,
                           .m = id >> 8 & 0xff,
                           .vars = id >> 4 & 7,
                           .w = id & 0xf};
-    if (id_format(id) != FRAGMENT_FORMAT || !spec->k || !spec->m || spec->w < 2 || !spec->vars ||
-        spec->w * spec->vars > 8)
+    if (id_format(id) != family_format(FAMILY_SCALAR) || !spec->k || !spec->m || spec->w < 2 ||
+        !spec->vars || spec->w * spec->vars > 8)
         return false;
 
     unsigned points = 1U << (spec->w * spec->vars);

@@ -116,5 +116,10 @@ enum rmec_status rmec_fragment_check(const struct rmec_code *code, const void *f
         !status || (status == RMEC_BAD_FRAGMENT && header.identity.backend == BACKEND_RM_TRACE);
     if (code && readable && header_check_code(&header, &code->spec, report))
         return RMEC_WRONG_CODE;
-    return status ? status : fragment_check_payload(fragment, report);
+    if (status || (status = fragment_check_payload(fragment, report)))
+        return status;
+    const struct family *family = family_of(identity_family(&header.identity));
+    return family->check ? family->check(&header.identity, header.index,
+                                         (const uint8_t *)fragment + RMEC_HEADER_SIZE, report)
+                         : RMEC_OK;
 }

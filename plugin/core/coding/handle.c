@@ -5,11 +5,13 @@
 #include "base/report.h"
 #include "family/loss.h"
 #include "kernels/kernel.h"
+#include "layered/layered.h"
 #include "scalar/scalar.h"
 
 const struct family *family_of(enum family_id id)
 {
-    static const struct family *const families[] = {[FAMILY_SCALAR] = &scalar_family};
+    static const struct family *const families[] = {
+        [FAMILY_SCALAR] = &scalar_family, [FAMILY_LAYERED] = &layered_family};
     return families[id];
 }
 

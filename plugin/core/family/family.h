@@ -43,7 +43,7 @@ struct family {
                                struct rmec_set *needed, struct rmec_report *report);
 
     /* Writes all that follows the header in each of n fragments. Without `data`, the k data
-     * payloads are in place already. `tag` may be NULL if the code's fragments have no checks. */
+     * payloads are in place already. `tag` may be NULL. */
     bool (*encode)(const struct rmec_code *code, const struct rmec_buffer *data,
                    uint8_t *const *payloads, size_t payload_size, uint32_t *tag);
 
@@ -59,6 +59,10 @@ struct family {
     enum rmec_status (*verify)(const struct rmec_code *code, struct stripe *stripe,
                                struct rmec_report *report);
 
+    /* Checks one fragment against what follows its payload. NULL if nothing does. */
+    enum rmec_status (*check)(const struct identity *identity, unsigned index,
+                              const uint8_t *payload, struct rmec_report *report);
+
     /* Fills in the plan's helpers, queries and method. */
     enum rmec_status (*plan)(struct rmec_plan *plan, const struct rmec_loss *loss,
                              struct rmec_report *report);
@@ -66,7 +70,7 @@ struct family {
     /* Shows that the plan's queries, whoever chose them, determine the lost fragments, and fills in
      * the rest of the plan. */
     enum rmec_status (*prove)(struct rmec_plan *plan, struct rmec_report *report);
-    void (*forget)(void *proof);
+    void (*forget)(void *proof); /* NULL if it leaves no proof */
 
     /* The helper's side: writes what follows the trace's header, and completes `trace`. */
     enum rmec_status (*trace)(struct trace *trace, const uint8_t *payload, uint8_t *body,

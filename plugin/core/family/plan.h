@@ -23,6 +23,9 @@ static inline void plan_add_helper(struct rmec_plan *plan, unsigned index, struc
     plan->query[index] = query;
 }
 
+/* Says that the plan's queries do not give its lost fragments. */
+enum rmec_status plan_fail_undetermined(const struct rmec_plan *plan, struct rmec_report *report);
+
 /* Traces of one stripe, checked as far as their headers go. */
 struct answers {
     struct header header; /* what the helpers agree on */

@@ -157,6 +157,8 @@ enum rmec_status rmec_paper_bound(const struct rmec_code *code, const struct rme
     by_the_paper.scheme = RMEC_SCHEME_PAPER;
     if (loss_check(&code->spec, &by_the_paper, report))
         return RMEC_INVALID;
+    if (code->family != &scalar_family)
+        return FAIL(report, RMEC_NO_SCHEME, "the paper has no scheme for %s", code->text);
     struct question question;
     struct contest contest;
     enum rmec_status status =

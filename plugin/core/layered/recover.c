@@ -1,0 +1,202 @@
+/* Payloads from whole fragments. The stored checks are settled first, against the tag. Every slice
+ * that is then read or written must have its check, so even the quickest recovery is verified. */
+#include <stdlib.h>
+
+#include "base/report.h"
+#include "base/set.h"
+#include "formats/checks.h"
+#include "layered/audit.h"
+#include "layered/pass.h"
+
+struct recovery {
+    const struct rmec_code *code;
+    struct stripe *stripe;
+    const struct targets *targets;
+    bool thorough; /* spare fragments are read too */
+    size_t slices;
+    size_t payload_size;
+    struct audit audit;
+    uint64_t *found; /* the checks of the slices as they are, by operand */
+};
+
+/* The slices of a target that have room where it starts. The rest go through a spill. */
+static size_t slices_in_place(const struct recovery *recovery, unsigned index)
+{
+    size_t room = recovery->targets->room[index];
+    return room >= recovery->payload_size ? recovery->slices
+                                          : room / (recovery->payload_size / recovery->slices);
+}
+
+static size_t spill_size(const struct recovery *recovery, size_t length)
+{
+    size_t size = 0;
+    SET_FOR_EACH (index, &recovery->targets->indexes)
+        size += (recovery->slices - slices_in_place(recovery, index)) * length;
+    return size;
+}
+
+static void place_slices(const struct recovery *recovery, struct pass *pass, struct rmec_set read,
+                         uint8_t *spill)
+{
+    const struct targets *targets = recovery->targets;
+    struct rmec_set touched = set_union(read, targets->indexes);
+    SET_FOR_EACH (index, &touched) {
+        bool is_target = rmec_set_has(&targets->indexes, index) && pass->length;
+        size_t in_place = is_target ? slices_in_place(recovery, index) : 0;
+        for (size_t z = 0, i = index * recovery->slices; z < recovery->slices; z++, i++) {
+            uint8_t *target = NULL;
+            if (z < in_place) {
+                target = targets->start[index] + z * pass->length;
+            } else if (is_target) {
+                target = spill;
+                spill += pass->length;
+            }
+            pass->slice[i] = (struct slice){target, NULL, &recovery->found[i]};
+            if (rmec_set_has(&read, index)) {
+                pass->slice[i].bytes =
+                    (uint8_t *)recovery->stripe->payload[index] + z * pass->length;
+                pass->slice[i].copy = target;
+            }
+        }
+    }
+}
+
+/* Writes what the pass has not: the end of a target that is cut short, and the checks of one that
+ * has room for them. */
+static void finish_targets(const struct recovery *recovery, size_t length, const uint8_t *spill)
+{
+    const struct targets *targets = recovery->targets;
+    SET_FOR_EACH (index, &targets->indexes) {
+        size_t done = slices_in_place(recovery, index) * length;
+        if (targets->room[index] > recovery->payload_size)
+            checks_store(targets->start[index] + done,
+                         recovery->audit.checks + index * recovery->slices, recovery->slices,
+                         recovery->audit.tag, index);
+        else if (targets->room[index] > done)
+            memcpy(targets->start[index] + done, spill, targets->room[index] - done);
+        spill += recovery->payload_size - done;
+    }
+}
+
+static struct rmec_set unlike_their_checks(const struct recovery *recovery, struct rmec_set among)
+{
+    struct rmec_set unlike = {{0}};
+    SET_FOR_EACH (index, &among)
+        if (memcmp(recovery->found + index * recovery->slices,
+                   recovery->audit.checks + index * recovery->slices,
+                   recovery->slices * CHECK_SIZE) != 0)
+            rmec_set_add(&unlike, index);
+    return unlike;
+}
+
+/* Finds the fragments, read or written, whose slices lack the checks that the audit settled. */
+static bool fill_targets(const struct recovery *recovery, struct rmec_set *unlike)
+{
+    const struct audit *audit = &recovery->audit;
+    struct rmec_set read = set_union(audit->sources, set_common(audit->wanted, audit->present));
+    struct pattern pattern = {audit->sources, set_minus(recovery->targets->indexes, read),
+                              FROM_WHOLE_FRAGMENTS};
+    struct pass pass;
+    bool ok = pass_open(&pass, recovery->code, &pattern, recovery->payload_size / recovery->slices);
+    uint8_t *spill = malloc(spill_size(recovery, pass.length) + 1);
+    ok = ok && spill;
+    if (ok) {
+        place_slices(recovery, &pass, read, spill);
+        pass_run(&pass);
+        finish_targets(recovery, pass.length, spill);
+        *unlike = unlike_their_checks(recovery, set_union(read, pattern.wanted));
+    }
+    pass_close(&pass);
+    free(spill);
+    return ok;
+}
+
+/* Returns whether any of `suspects` fails its own checks, and leaves those out. */
+static bool drop_rotten(struct stripe *stripe, struct rmec_set suspects, struct rmec_report *report)
+{
+    struct rmec_set before = stripe->present;
+    SET_FOR_EACH (index, &suspects) {
+        if (layered_check(&stripe->header.identity, index, stripe->payload[index], report)) {
+            stripe->rejection = blame_fragment(report, RMEC_BAD_CHECKSUM, index);
+            stripe->present = set_minus(stripe->present, set_of(index));
+        }
+    }
+    return !set_equal(before, stripe->present);
+}
+
+/* Sets *again if it left out a fragment that the result may rest on. */
+static enum rmec_status attempt(struct recovery *recovery, bool *again, struct rmec_report *report)
+{
+    const struct rmec_code *code = recovery->code;
+    struct stripe *stripe = recovery->stripe;
+    struct audit *audit = &recovery->audit;
+    struct rmec_set targets = recovery->targets->indexes;
+    if (set_count(stripe->present) < code->k && !set_within(targets, stripe->present))
+        return stripe_fail_short(stripe, code, set_minus(targets, stripe->present), report);
+
+    audit->present = stripe->present;
+    audit->wanted = recovery->thorough ? set_union(targets, stripe->present) : targets;
+    enum rmec_status status = audit_run(audit, 0, report);
+    if (status == RMEC_INCONSISTENT) {
+        if ((*again = drop_rotten(stripe, stripe->present, report)))
+            return RMEC_OK;
+        audit->wanted = set_union(targets, stripe->present);
+        status = audit_run(audit, MOST_PASSED, report);
+    }
+    if (status)
+        return status == RMEC_INCONSISTENT ? fail_inconsistent(&code->spec, audit->liars, report)
+                                           : status;
+
+    struct rmec_set unlike;
+    if (!fill_targets(recovery, &unlike))
+        return FAIL_MEMORY(report);
+    struct rmec_set bad = set_union(set_common(unlike, stripe->present), audit->liars);
+    if (set_is_empty(bad))
+        return set_is_empty(unlike)
+                   ? RMEC_OK
+                   : FAIL(report, RMEC_INCONSISTENT,
+                          "the result lacks the checks that its sound sources predict");
+    drop_rotten(stripe, bad, report);
+    /* What is left agrees with its own checks, and not with the stripe. */
+    if (!set_is_empty(set_common(bad, stripe->present)))
+        stripe->rejection =
+            fail_inconsistent(&code->spec, set_common(bad, stripe->present), report);
+    stripe->present = set_minus(stripe->present, bad);
+    *again = !set_is_empty(set_common(bad, set_union(audit->sources, targets)));
+    return RMEC_OK;
+}
+
+enum rmec_status layered_recover(const struct rmec_code *code, struct stripe *stripe,
+                                 const struct targets *targets, struct scrutiny scrutiny,
+                                 struct rmec_report *report)
+{
+    struct recovery recovery = {.code = code,
+                                .stripe = stripe,
+                                .targets = targets,
+                                .thorough = scrutiny.tag && scrutiny.spares == ALL_SPARES,
+                                .slices = layers_of(code)->slices,
+                                .payload_size = stripe->header.identity.payload_size,
+                                .audit = {.code = code, .tag = stripe->header.identity.tag}};
+    SET_FOR_EACH (index, &stripe->present)
+        recovery.audit.stored[index] = stripe->payload[index] + recovery.payload_size;
+    size_t count = code->n * recovery.slices;
+    recovery.found = malloc(2 * count * sizeof *recovery.found);
+    if (!recovery.found)
+        return FAIL_MEMORY(report);
+    recovery.audit.checks = recovery.found + count;
+
+    enum rmec_status status = RMEC_OK;
+    for (bool again = true; again && !status;) {
+        again = false;
+        status = attempt(&recovery, &again, report);
+    }
+    free(recovery.found);
+    return status;
+}
+
+enum rmec_status layered_verify(const struct rmec_code *code, struct stripe *stripe,
+                                struct rmec_report *report)
+{
+    static const struct targets none;
+    return layered_recover(code, stripe, &none, (struct scrutiny){ALL_SPARES, true}, report);
+}
