@@ -6,7 +6,7 @@ AM_TESTS_ENVIRONMENT = RMEC_CORPUS='$(abs_srcdir)/%D%/corpus'; export RMEC_CORPU
 TESTS = $(check_PROGRAMS)
 
 if WITH_TESTS
-STAGE_TOOLS += find-schemes$(EXEEXT)
+STAGE_TOOLS += find-schemes$(EXEEXT) find-couplings$(EXEEXT)
 
 check_LTLIBRARIES = libsupport.la
 libsupport_la_SOURCES = \
@@ -16,7 +16,7 @@ libsupport_la_SOURCES = \
 check_PROGRAMS += %D%/c/test_algebra %D%/c/test_codes %D%/c/test_coding %D%/c/test_corpus \
 	%D%/c/test_kernels %D%/c/test_paper %D%/c/test_planner %D%/c/test_threads \
 	%D%/c/test_verification %D%/c/test_allocation %D%/c/test_detection
-check_PROGRAMS += %D%/c/test_jit
+check_PROGRAMS += %D%/c/test_jit %D%/c/test_layered %D%/c/test_layered_faults
 %C%_c_test_jit_LDFLAGS = -Wl,--wrap=mmap,--wrap=mprotect
 %C%_c_test_allocation_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=free
 
