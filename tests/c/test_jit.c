@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include "every_kernel.h"
+#include "family/family.h"
 #include "kernels/jit/isa.h"
 #include "kernels/jit/jit.h"
 #include "kernels/jit/pages.h"
@@ -93,7 +94,7 @@ static bool holds_in_child(bool (*check)(void))
 {
     pid_t child = fork();
     if (child == 0) {
-        alarm(60);
+        alarm(20);
         _exit(!check());
     }
     int status;
@@ -334,6 +335,41 @@ TEST(a_child_works_whether_it_is_forked_during_generation_or_after)
     program_free(&inherited);
 }
 
+static struct sample busy;
+static atomic_bool stop;
+
+static bool decodes(void)
+{
+    struct rmec_buffer offer[RMEC_MAX_FRAGMENTS];
+    return try_decode(&busy, offer, sample_offer(&busy, SET(0), offer), NULL) == RMEC_OK;
+}
+
+static void *crowd_the_cache(void *unused)
+{
+    struct pattern pattern = {set_below(busy.code->k), SET(busy.code->k), 0};
+    while (!stop)
+        cache_release(cache_acquire(busy.code->cache, &pattern));
+    return unused;
+}
+
+TEST(a_child_can_use_the_cache_that_another_thread_was_in)
+{
+    struct rmec_code *code = make_code("4+2");
+    busy = sample_make(code, 100, 1, false);
+    /* So that the thread allocates nothing: a sanitizer's allocator does not survive a fork. */
+    cache_release(cache_acquire(code->cache, &(struct pattern){set_below(4), SET(4), 0}));
+    pthread_t thread;
+    assert_int_equal(pthread_create(&thread, NULL, crowd_the_cache, NULL), 0);
+    bool right = true;
+    for (unsigned round = 0; right && round < 30; round++)
+        right = holds_in_child(decodes);
+    stop = true;
+    assert_int_equal(pthread_join(thread, NULL), 0);
+    assert_true(right);
+    sample_free(&busy);
+    rmec_code_destroy(code);
+}
+
 /* It comes last, and speaks for all the code that the others made. */
 TEST(no_page_was_ever_writable_and_executable)
 {
@@ -353,6 +389,7 @@ int main(void)
         cmocka_unit_test(a_lack_of_memory_forbids_nothing_for_good),
         cmocka_unit_test(threads_that_generate_at_once_keep_one_copy),
         cmocka_unit_test(a_child_works_whether_it_is_forked_during_generation_or_after),
+        cmocka_unit_test(a_child_can_use_the_cache_that_another_thread_was_in),
         cmocka_unit_test(no_page_was_ever_writable_and_executable),
     };
     unsetenv("RMEC_JIT");

@@ -13,19 +13,35 @@
 
 struct cache {
     struct recipe recipe;
-    pthread_mutex_t lock;
     size_t size;
     struct cached *slot[];
 };
+
+/* One lock serves all caches, so that a fork can wait for it: a child would never get one that
+ * another thread held. It is held for a comparison. */
+static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+
+static void lock(void)
+{
+    pthread_mutex_lock(&mutex);
+}
+
+static void unlock(void)
+{
+    pthread_mutex_unlock(&mutex);
+}
+
+__attribute__((constructor)) static void guard_forks(void)
+{
+    pthread_atfork(lock, unlock, unlock);
+}
 
 struct cache *cache_create(struct recipe recipe)
 {
     size_t size = min_size(FEWEST_SLOTS + CACHE_BYTES / recipe.bytes, MOST_SLOTS);
     struct cache *cache = calloc(1, sizeof *cache + size * sizeof(struct cached *));
-    if (!cache || pthread_mutex_init(&cache->lock, NULL) != 0) {
-        free(cache);
+    if (!cache)
         return NULL;
-    }
     cache->recipe = recipe;
     cache->size = size;
     return cache;
@@ -37,7 +53,6 @@ void cache_destroy(struct cache *cache)
         return;
     for (size_t i = 0; i < cache->size; i++)
         cache_release(cache->slot[i]);
-    pthread_mutex_destroy(&cache->lock);
     free(cache);
 }
 
@@ -54,12 +69,12 @@ static struct cached **slot_of(struct cache *cache, const struct pattern *patter
 struct cached *cache_acquire(struct cache *cache, const struct pattern *pattern)
 {
     struct cached **slot = slot_of(cache, pattern);
-    pthread_mutex_lock(&cache->lock);
+    lock();
     struct cached *cached = *slot;
     bool hit = cached && memcmp(&cached->pattern, pattern, sizeof *pattern) == 0;
     if (hit)
         atomic_fetch_add(&cached->references, 1);
-    pthread_mutex_unlock(&cache->lock);
+    unlock();
     if (hit)
         return cached;
 
@@ -69,10 +84,10 @@ struct cached *cache_acquire(struct cache *cache, const struct pattern *pattern)
     cached->pattern = *pattern;
     cached->destroy = cache->recipe.destroy;
     atomic_init(&cached->references, 2);
-    pthread_mutex_lock(&cache->lock);
+    lock();
     struct cached *evicted = *slot;
     *slot = cached;
-    pthread_mutex_unlock(&cache->lock);
+    unlock();
     cache_release(evicted);
     return cached;
 }
