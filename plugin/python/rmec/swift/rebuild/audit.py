@@ -4,8 +4,8 @@ from __future__ import annotations
 import contextlib
 import hashlib
 
+from ..common.devices import Trouble
 from .archive import Archive
-from .devices import Trouble
 from .request import HelperFailed, Request
 from .roster import Helper
 

@@ -9,9 +9,9 @@ from eventlet import queue, spawn
 
 import rmec
 
+from ..common.devices import Trouble
 from ..common.wire import segments_per_block
 from .archive import Archive
-from .devices import Trouble
 from .request import HelperFailed, Request
 
 

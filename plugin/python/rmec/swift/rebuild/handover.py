@@ -14,9 +14,9 @@ from swift.obj import reconstructor as stock
 
 import rmec
 
+from ..common.devices import Devices, Node, describe
 from ..common.skipped import Skipped, SkippedObjects
 from .archive import Archive
-from .devices import Devices, Node, describe
 from .planning import Planner
 from .rebuild import Rebuild, RebuildFailed, Shared, TooFewHelpers
 from .settings import Settings

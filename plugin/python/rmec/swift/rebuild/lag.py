@@ -7,7 +7,7 @@ from typing import Collection
 
 from eventlet import sleep
 
-from .devices import Devices
+from ..common.devices import Devices
 from .fetch import Bell, Fetch
 
 # A helper may take this many times as long over a block as its peers took over their first.

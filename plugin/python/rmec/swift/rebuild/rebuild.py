@@ -9,9 +9,9 @@ from eventlet import GreenPool
 import rmec
 
 from ..common.archive_file import ArchiveFile
+from ..common.devices import Devices, Node, Trouble
 from .archive import Archive
 from .audit import passes_audit
-from .devices import Devices, Node, Trouble
 from .lag import Pacer
 from .planning import Planner, by_index
 from .recipes import ObjectDigest, Recipe, WrongObject

@@ -9,9 +9,9 @@ from eventlet import Timeout
 from swift.common.bufferedhttp import http_connect
 from swift.common.utils import Timestamp
 
+from ..common.devices import Device, Trouble
 from ..common.wire import QUERY_HEADER, VERIFIED_HEADER
 from .archive import Archive
-from .devices import Device, Trouble
 
 # From rate limiters; backend_ratelimit sends the last.
 _BUSY = (429, 498, 529)

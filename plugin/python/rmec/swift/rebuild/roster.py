@@ -5,8 +5,8 @@ import itertools
 from dataclasses import dataclass
 from typing import Any, Iterator
 
+from ..common.devices import Device, Devices, Node, Trouble
 from .archive import Archive
-from .devices import Device, Devices, Node, Trouble
 from .request import HelperFailed
 
 

@@ -7,8 +7,8 @@ from typing import Iterable, Iterator, Mapping, Optional, Union
 import rmec
 
 from ..common.archive_file import ArchiveFile
+from ..common.devices import Trouble
 from .archive import Archive
-from .devices import Trouble
 from .fetch import Fetch
 from .lag import Pacer
 from .request import HelperFailed, Request
