@@ -1,7 +1,7 @@
 /* Parity, the copies of the data and the tag, a piece at a time. */
 #include "base/set.h"
 #include "formats/tag.h"
-#include "scalar/pass.h"
+#include "scalar/sweep.h"
 
 /* Copies the part of `data` from `start`, with zeros for what lies past its end, and signs it. */
 static void take_data(uint8_t *to, size_t size, const struct rmec_buffer *data, size_t start,
@@ -33,7 +33,7 @@ bool scalar_encode(const struct rmec_code *handle, const struct rmec_buffer *dat
 
     const uint8_t *inputs[RMEC_MAX_FRAGMENTS];
     uint8_t *parity[RMEC_MAX_FRAGMENTS];
-    size_t piece_size = pass_piece_size(code);
+    size_t piece_size = sweep_piece_size(code);
     for (size_t at = 0; ok && at < payload_size; at += piece_size) {
         size_t size = min_size(payload_size - at, piece_size);
         for (unsigned i = 0; i < code->k; i++) {

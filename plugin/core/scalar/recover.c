@@ -2,7 +2,7 @@
 #include "base/report.h"
 #include "base/set.h"
 #include "scalar/cross_check.h"
-#include "scalar/pass.h"
+#include "scalar/sweep.h"
 
 struct recovery {
     const struct rmec_code *handle;
@@ -63,8 +63,8 @@ static enum rmec_status attempt(struct recovery *recovery, struct scrutiny scrut
 
     enum rmec_status status =
         solver->recoverable
-            ? pass_run(scalar_code(recovery->handle), solver, stripe, recovery->targets,
-                       recovery->tag_taken ? &recovery->tag : NULL)
+            ? sweep_run(scalar_code(recovery->handle), solver, stripe, recovery->targets,
+                        recovery->tag_taken ? &recovery->tag : NULL)
             : stripe_fail_short(stripe, recovery->handle, solver->cached.pattern.wanted,
                                 recovery->report);
     solver_release(solver);
