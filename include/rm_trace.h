@@ -14,13 +14,13 @@ struct ec_args;
 struct ec_backend_common;
 
 /* Stands in for liberasurecode_instance_create: returns a descriptor for the ordinary calls, or a
- * negative error code. The code is k+m, unless priv_args2 is an rmec spec string, which must have
- * the same k and m. `w` and `hd` are ignored. It must not overlap another thread's create or
- * destroy, since liberasurecode does not share the lock on its list of instances. */
+ * negative error code. The code is k+m, unless priv_args2 is an rmec spec string with the same k
+ * and m, such as "rm_layered:10+4". `w` and `hd` are ignored. It must not overlap another thread's
+ * create or destroy, since liberasurecode does not share the lock on its list of instances. */
 int rm_trace_instance_create(struct ec_args *args);
 
 /* The backend's operations. Driven directly they see payloads without headers, so they neither
- * record nor check which code and stripe a fragment belongs to. */
+ * record nor check which code and stripe a fragment belongs to, and they refuse layered codes. */
 extern struct ec_backend_common backend_rm_trace;
 
 #ifdef __cplusplus

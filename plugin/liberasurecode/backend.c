@@ -25,6 +25,7 @@ _Static_assert(sizeof(fragment_header_t) == RMEC_HEADER_SIZE, "the header is lib
 
 struct instance {
     struct rmec_code *code;
+    size_t checks_size; /* what follows each payload, as the host's backend metadata */
     bool headers; /* the host is liberasurecode, which keeps each header right before its payload */
 };
 
@@ -65,37 +66,49 @@ static int backend_exit(void *desc)
     return 0;
 }
 
-static enum rmec_status create_code(const struct ec_args *args, struct rmec_code **code,
+static enum rmec_status create_code(const struct ec_args *args, struct instance *instance,
                                     struct rmec_report *report)
 {
     char shape[SPEC_TEXT_SIZE];
     snprintf(shape, sizeof shape, "%d+%d", args->k, args->m);
     enum rmec_status status =
-        rmec_code_create(args->priv_args2 ? args->priv_args2 : shape, code, report);
+        rmec_code_create(args->priv_args2 ? args->priv_args2 : shape, &instance->code, report);
     if (status)
         return status;
-    const struct rmec_code *made = *code;
+    const struct rmec_code *made = instance->code;
     if ((int)made->k != args->k || (int)made->spec.m != args->m)
         return FAIL(report, RMEC_INVALID, "%s is %u+%u, not %s", made->text, made->k, made->spec.m,
                     shape);
-    return require_our_code(made, report) ? RMEC_INVALID : RMEC_OK;
+    if (require_our_code(made, report))
+        return RMEC_INVALID;
+    instance->checks_size = identity_for(&made->spec, 0).checks_size;
+    if (instance->checks_size && !instance->headers)
+        return FAIL(report, RMEC_INVALID,
+                    "%s needs the tag in each header: use rm_trace_instance_create", made->text);
+    return RMEC_OK;
 }
 
-static int instance_open(struct ec_args *args, struct instance **result)
+/* The host pads each payload to a multiple of this many bits. */
+static int backend_element_size(void *desc)
+{
+    return 8 * (int)spec_padding(&((const struct instance *)desc)->code->spec);
+}
+
+static int instance_open(struct ec_args *args, bool headers, struct instance **result)
 {
     if (!host_matches_build())
         return -EBACKENDNOTSUPP;
     struct instance *instance = calloc(1, sizeof *instance);
     if (!instance)
         return -ENOMEM;
+    instance->headers = headers;
     struct rmec_report report;
-    enum rmec_status status = create_code(args, &instance->code, &report);
+    enum rmec_status status = create_code(args, instance, &report);
     if (status) {
         backend_exit(instance);
         return refuse(status, &report);
     }
-    /* The host pads each payload to a multiple of w / 8 bytes, which makes whole planes. */
-    args->w = 8 * (int)rmec_code_planes(instance->code);
+    args->w = backend_element_size(instance);
     *result = instance;
     return 0;
 }
@@ -104,7 +117,7 @@ static void *backend_init(struct ec_backend_args *args, void *sohandle)
 {
     (void)sohandle;
     struct instance *instance = NULL;
-    return args && instance_open(&args->uargs, &instance) == 0 ? instance : NULL;
+    return args && instance_open(&args->uargs, false, &instance) == 0 ? instance : NULL;
 }
 
 static void list_payloads(const struct rmec_code *code, char **data, char **parity,
@@ -150,10 +163,10 @@ static int backend_encode(void *desc, char **data, char **parity, int blocksize)
 /* The host takes `blocksize` from a header and checks it against nothing. It did allocate the
  * missing fragments at the length that its caller gave, but malloc rounds that up. So this keeps
  * our writes in bounds, and only the tag can show that the sources were a few bytes short. */
-static bool overruns(uint8_t *const *payloads, struct rmec_set missing, size_t blocksize)
+static bool overruns(uint8_t *const *payloads, struct rmec_set missing, size_t size)
 {
     SET_FOR_EACH (index, &missing)
-        if (malloc_usable_size(payloads[index] - RMEC_HEADER_SIZE) < RMEC_HEADER_SIZE + blocksize)
+        if (malloc_usable_size(payloads[index] - RMEC_HEADER_SIZE) < size)
             return true;
     return false;
 }
@@ -170,13 +183,13 @@ static enum rmec_status gather(const struct instance *instance, uint8_t *const *
     if (!instance->headers)
         return RMEC_OK;
 
-    if (overruns(payloads, missing, blocksize))
+    size_t size = RMEC_HEADER_SIZE + blocksize + instance->checks_size;
+    if (overruns(payloads, missing, size))
         return FAIL(report, RMEC_BAD_FRAGMENT, "a header gives a size past the fragment's end");
     struct rmec_buffer fragments[RMEC_MAX_FRAGMENTS];
     size_t count = 0;
     SET_FOR_EACH (index, &stripe->present)
-        fragments[count++] =
-            (struct rmec_buffer){payloads[index] - RMEC_HEADER_SIZE, RMEC_HEADER_SIZE + blocksize};
+        fragments[count++] = (struct rmec_buffer){payloads[index] - RMEC_HEADER_SIZE, size};
     return stripe_gather(stripe, code, fragments, count, true, report);
 }
 
@@ -195,7 +208,7 @@ static int solve(const struct instance *instance, char **data, char **parity,
     targets.indexes = set_common(wanted, missing);
     list_payloads(code, data, parity, targets.start);
     SET_FOR_EACH (index, &targets.indexes)
-        targets.room[index] = (size_t)blocksize;
+        targets.room[index] = (size_t)blocksize + instance->checks_size;
 
     struct rmec_report report;
     struct stripe stripe;
@@ -253,21 +266,23 @@ static int backend_fragments_needed(void *desc, int *missing_idxs, int *fragment
     return 0;
 }
 
-static int backend_element_size(void *desc)
-{
-    return 8 * (int)rmec_code_planes(((const struct instance *)desc)->code);
-}
-
 /* The host does not say which instance asks, so only the format can be checked here. */
 static bool backend_is_compatible_with(uint32_t version)
 {
-    return id_format(version) == FRAGMENT_FORMAT;
+    return id_format(version) >= 1 && id_format(version) <= NEWEST_FORMAT;
 }
 
-static size_t backend_nothing(void *desc, int size)
+static size_t backend_metadata_size(void *desc, int blocksize)
+{
+    (void)blocksize;
+    return ((const struct instance *)desc)->checks_size;
+}
+
+/* The metadata follows the payload. */
+static size_t backend_encode_offset(void *desc, int metadata_size)
 {
     (void)desc;
-    (void)size;
+    (void)metadata_size;
     return 0;
 }
 
@@ -293,8 +308,8 @@ static struct ec_backend_op_stubs operations = {
     .reconstruct = backend_reconstruct,
     .element_size = backend_element_size,
     .is_compatible_with = backend_is_compatible_with,
-    .get_backend_metadata_size = backend_nothing,
-    .get_encode_offset = backend_nothing,
+    .get_backend_metadata_size = backend_metadata_size,
+    .get_encode_offset = backend_encode_offset,
 #if HAVE_NEW_OP_TABLE
     .is_systematic = true,
     .check_reconstruct_fragments = backend_check_reconstruct,
@@ -307,7 +322,7 @@ RMEC_API struct ec_backend_common backend_rm_trace = {
     .soname = "liberasurecode_rm_trace.so.1",
     .soversion = "1",
     .ops = &operations,
-    .ec_backend_version = (uint32_t)FRAGMENT_FORMAT << 24,
+    .ec_backend_version = 1U << 24, /* format 1; an instance has its code's id */
 };
 
 /* liberasurecode has no plugin loader. So we let it register an instance of its null backend, and
@@ -318,10 +333,9 @@ RMEC_API int rm_trace_instance_create(struct ec_args *args)
         return -EINVALIDPARAMS;
     struct ec_args ours = *args;
     struct instance *instance = NULL;
-    int error = instance_open(&ours, &instance);
+    int error = instance_open(&ours, true, &instance);
     if (error)
         return error;
-    instance->headers = true;
     ours.priv_args2 = NULL;
 
     struct ec_args placeholder = {.k = args->k, .m = args->m, .ct = args->ct};

@@ -1,4 +1,6 @@
 /* The backend, through the installed liberasurecode. */
+#include <syslog.h>
+
 #include "support.h"
 
 #include <erasurecode.h>
@@ -87,8 +89,18 @@ static void compare_with_librmec(int desc, const struct rmec_code *code, size_t 
 
 TEST(the_backend_and_librmec_write_and_read_the_same_fragments)
 {
-    static const char *const specs[] = {"10+4", "4+2",       "1+1",      "2+9",
-                                        "28+4", "10+4/gf64", "rm(4,2,3)"};
+    static const char *const specs[] = {"10+4",
+                                        "4+2",
+                                        "1+1",
+                                        "2+9",
+                                        "28+4",
+                                        "10+4/gf64",
+                                        "rm(4,2,3)",
+                                        "rm_layered:10+4",
+                                        "rm_layered:3+2",
+                                        "rm_layered:6+3/27",
+                                        "rm_layered:15+5",
+                                        "rm_layered:10+4/256"};
     for (size_t i = 0; i < 4 * COUNT_OF(specs); i++) {
         setenv("LIBERASURECODE_WRITE_LEGACY_CRC", i & 2 ? "1" : "0", 1);
         struct rmec_code *code = make_code(specs[i / 4]);
@@ -112,7 +124,9 @@ TEST(bad_shapes_are_refused)
                             {.k = 253, .m = 4},
                             {.k = 10, .m = 4, .priv_args2 = "rm(4,2,3)"},
                             {.k = 10, .m = 4, .priv_args2 = "nonsense"},
-                            {.k = 10, .m = 4, .priv_args2 = "isa_l_rs_vand:10+4"}};
+                            {.k = 10, .m = 4, .priv_args2 = "isa_l_rs_vand:10+4"},
+                            {.k = 10, .m = 4, .priv_args2 = "rm_layered:8+4"},
+                            {.k = 10, .m = 6, .priv_args2 = "rm_layered:10+6"}};
     for (size_t i = 0; i < COUNT_OF(bad); i++)
         assert_int_equal(rm_trace_instance_create(&bad[i]), -EINVALIDPARAMS);
     assert_int_equal(rm_trace_instance_create(NULL), -EINVALIDPARAMS);
@@ -143,10 +157,10 @@ TEST(singular_foreign_and_forged_input_is_refused)
     rmec_code_destroy(code);
 }
 
-TEST(a_damaged_source_is_routed_around_or_refused)
+static void offer_one_damaged_source(const char *spec)
 {
-    struct rmec_code *code = make_code("6+3");
-    int desc = open_instance(6, 3, NULL, CHKSUM_NONE);
+    struct rmec_code *code = make_code(spec);
+    int desc = open_instance(6, 3, spec, CHKSUM_NONE);
     for (unsigned damaged = 1; damaged < 9; damaged++) {
         struct sample sample = sample_make(code, 40000, 2, false);
         sample.fragment[damaged][3000] ^= 1;
@@ -159,24 +173,54 @@ TEST(a_damaged_source_is_routed_around_or_refused)
     rmec_code_destroy(code);
 }
 
-TEST(damage_that_no_spare_fragment_shows_is_refused)
+TEST(a_damaged_source_is_routed_around_or_refused)
 {
-    struct rmec_code *code = make_code("10+4");
-    int desc = open_instance(10, 4, NULL, CHKSUM_NONE);
+    offer_one_damaged_source("6+3");
+    offer_one_damaged_source("rm_layered:6+3");
+}
+
+static void offer_damage_that_no_spare_shows(const char *spec, int refusal)
+{
+    struct rmec_code *code = make_code(spec);
+    int desc = open_instance(10, 4, spec, CHKSUM_NONE);
     struct sample sample = sample_make(code, 100000, 4, false);
     sample.fragment[5][3000] ^= 1;
-    assert_int_equal(host_decode(desc, &sample, SET(0, 1, 2, 3)), -EBADCHKSUM);
-    assert_int_equal(host_reconstruct(desc, &sample, SET(0, 1, 2, 13), 13), -EBADCHKSUM);
+    assert_int_equal(host_decode(desc, &sample, SET(0, 1, 2, 3)), refusal);
+    assert_int_equal(host_reconstruct(desc, &sample, SET(0, 1, 2, 13), 13), refusal);
     sample.fragment[5][3000] ^= 1;
 
     for (unsigned i = 0; i < sample.n; i++)
         memset(sample.fragment[i] + RMEC_HEADER_SIZE + 4096, 0, 4096);
-    assert_int_equal(host_decode(desc, &sample, SET(0)), -EBADCHKSUM);
-    assert_int_equal(host_reconstruct(desc, &sample, SET(0), 0), -EBADCHKSUM);
-    assert_int_equal(host_reconstruct(desc, &sample, SET(13), 13), -EBADCHKSUM);
+    assert_int_equal(host_decode(desc, &sample, SET(0)), refusal);
+    assert_int_equal(host_reconstruct(desc, &sample, SET(0), 0), refusal);
+    assert_int_equal(host_reconstruct(desc, &sample, SET(13), 13), refusal);
     liberasurecode_instance_destroy(desc);
     sample_free(&sample);
     rmec_code_destroy(code);
+}
+
+TEST(damage_that_no_spare_fragment_shows_is_refused)
+{
+    offer_damage_that_no_spare_shows("10+4", -EBADCHKSUM);
+    /* Its own checks name each rotten fragment, and then too few are left. */
+    offer_damage_that_no_spare_shows("rm_layered:10+4", -EINSUFFFRAGS);
+}
+
+TEST(the_families_refuse_each_others_fragments)
+{
+    static const char *const specs[] = {"10+4", "rm_layered:10+4", "rm_layered:10+4/64"};
+    for (size_t i = 0; i < COUNT_OF(specs); i++) {
+        struct rmec_code *code = make_code(specs[i]);
+        struct sample sample = sample_make(code, 5120, i, false);
+        for (size_t j = 0; j < COUNT_OF(specs); j++) {
+            int desc = open_instance(10, 4, specs[j], CHKSUM_NONE);
+            assert_int_equal(host_decode(desc, &sample, SET(0)), i == j ? 0 : -EBADHEADER);
+            assert_int_equal(host_reconstruct(desc, &sample, SET(0), 0), i == j ? 0 : -EBADHEADER);
+            liberasurecode_instance_destroy(desc);
+        }
+        sample_free(&sample);
+        rmec_code_destroy(code);
+    }
 }
 
 /* The sizes give every amount of malloc's slack. What follows each fragment is not its own. */
@@ -203,6 +247,7 @@ static void offer_short_fragments(const char *spec)
 TEST(fragments_that_are_a_few_bytes_short_are_refused)
 {
     offer_short_fragments("10+4");
+    offer_short_fragments("rm_layered:10+4");
 }
 
 TEST(fragments_needed_gives_a_local_group_and_checks_its_indexes)
@@ -251,6 +296,8 @@ TEST(the_operations_run_on_bare_payloads)
         free(payloads[i]);
     }
     ops->exit(instance);
+    args.uargs.priv_args2 = "rm_layered:4+2";
+    assert_null(ops->init(&args, NULL));
     sample_free(&sample);
     rmec_code_destroy(code);
 }
@@ -263,9 +310,12 @@ int main(void)
         cmocka_unit_test(singular_foreign_and_forged_input_is_refused),
         cmocka_unit_test(a_damaged_source_is_routed_around_or_refused),
         cmocka_unit_test(damage_that_no_spare_fragment_shows_is_refused),
+        cmocka_unit_test(the_families_refuse_each_others_fragments),
         cmocka_unit_test(fragments_that_are_a_few_bytes_short_are_refused),
         cmocka_unit_test(fragments_needed_gives_a_local_group_and_checks_its_indexes),
         cmocka_unit_test(the_operations_run_on_bare_payloads),
     };
+    /* With no syslog daemon, liberasurecode would write each refusal to the console. */
+    setlogmask(LOG_MASK(LOG_EMERG));
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
