@@ -77,6 +77,11 @@ def test_the_tool_regenerates_the_stored_schemes(spec):
     )
 
 
+def test_the_tool_regenerates_the_couplings():
+    stored = (SOURCE / "plugin/core/codes/couplings.inc").read_bytes()
+    assert run(BUILD / "find-couplings").stdout == stored
+
+
 def test_the_benchmark_takes_a_users_shape_and_writes_json_and_charts(tmp_path):
     run(
         sys.executable,
