@@ -12,7 +12,12 @@ if TYPE_CHECKING:
     from typing import Any, Callable, Sequence
 
 # ec_type, and the class in rmec.driver that serves it.
-DRIVERS = {"rm_trace": "Driver", "rm_trace_2d": "Driver2D", "rm_trace_3d": "Driver3D"}
+DRIVERS = {
+    "rm_trace": "Driver",
+    "rm_trace_2d": "Driver2D",
+    "rm_trace_3d": "Driver3D",
+    "rm_layered": "LayeredDriver",
+}
 
 # Called with each of these modules once it is loaded. Swift loads its policies in the middle of
 # loading its own modules, so those are watched from the start, for rmec.swift to hook later.

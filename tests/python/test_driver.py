@@ -145,10 +145,10 @@ def test_no_other_format_or_code_makes_swift_quarantine(monkeypatch):
     driver = pair()[1]
     fragments = driver.encode(DATA)
     version = driver.get_metadata(fragments[0], 1)["backend_version"]
-    for other in (version + (1 << 24), version + 1, 0, 0xFFFFFFFF):
+    for other in (version + (2 << 24), version + 1, 0, 0xFFFFFFFF):
         assert driver.get_metadata(forge(fragments[0], 55, other), 1)["backend_version"] == other
     with pytest.raises(ec_iface.ECDriverError) as caught:
-        driver.decode([forge(fragment, 55, version + (1 << 24)) for fragment in fragments])
+        driver.decode([forge(fragment, 55, version + (2 << 24)) for fragment in fragments])
     assert type(caught.value) is ec_iface.ECDriverError
 
     monkeypatch.setenv("LIBERASURECODE_WRITE_LEGACY_CRC", "1")

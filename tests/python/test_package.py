@@ -263,7 +263,7 @@ def test_no_call_reads_the_environment_without_the_gil(tmp_path):
     spy = tmp_path / "spy.so"
     run("cc", "-shared", "-fPIC", "-xc", "-", "-o", spy, input=GETENV_SPY.encode())
     preload = {**os.environ, "LD_PRELOAD": f"{os.environ.get('LD_PRELOAD', '')} {spy}"}
-    assert python(EVERY_CALL, spy, "4+2", "7+3", env=preload) == "True 0"
+    assert python(EVERY_CALL, spy, "4+2", "7+3", "rm_layered:4+2", env=preload) == "True 0"
 
 
 @pytest.mark.parametrize("size", [100, 200000])

@@ -207,8 +207,9 @@ class Driver:
                 raise ValueError("the length must not be negative, nor the segment size zero")
             count = -(-data_len // segment_size)
             last = data_len - (count - 1) * segment_size
-            # A last segment with less than one symbol for each fragment joins the one before.
-            if count > 1 and last < self.k * self.code.planes:
+            # A last segment with less than the padding of each fragment joins the one before.
+            padding = self.code.fragment_size(1) - self.code.fragment_size(0)
+            if count > 1 and last < self.k * padding:
                 count -= 1
                 last += segment_size
             if count == 1:
@@ -222,6 +223,13 @@ class Driver:
             }
         except _CAUGHT as error:
             raise _translate(error) from error
+
+
+class LayeredDriver(Driver):
+    """ec_type rm_layered, at the default depth."""
+
+    def _choose_code(self, k: int, m: int) -> Code:
+        return Code(f"rm_layered:{k}+{m}")
 
 
 class _ReedMullerDriver(Driver):
