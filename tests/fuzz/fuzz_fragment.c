@@ -2,23 +2,25 @@
 
 static void trace_in_every_layout(const uint8_t *fragment, size_t size)
 {
-    static const uint8_t queries[][6] = {
-        {1, 182, 7, 2, 3, 9}, {1, 182, 2, 2, 1, 2}, {1, 7, 8, 2, 1, 128}, {1, 6, 16, 1, 1, 128}};
+    static const uint8_t queries[][7] = {{1, 182, 7, 2, 3, 9},    {1, 182, 2, 2, 1, 2},
+                                         {1, 7, 8, 2, 1, 128},    {1, 6, 16, 1, 1, 128},
+                                         {2, 182, 2, 3, 0, 0, 0}, {2, 182, 2, 3, 2, 1, 1},
+                                         {2, 182, 3, 2, 1, 0, 0}};
     for (size_t i = 0; i < COUNT_OF(queries); i++) {
+        size_t asked = queries[i][0] == 1 ? 6 : 7;
         size_t length = 0;
-        if (rmec_trace(queries[i], 6, fragment, size, NULL, 0, &length, NULL) != RMEC_NO_ROOM)
+        if (rmec_trace(queries[i], asked, fragment, size, NULL, 0, &length, NULL) != RMEC_NO_ROOM)
             continue;
         require(length <= size + RMEC_MAX_TRACE_HEADER);
         uint8_t *trace = malloc(length);
-        rmec_trace(queries[i], 6, fragment, size, trace, length, &length, NULL);
+        rmec_trace(queries[i], asked, fragment, size, trace, length, &length, NULL);
         free(trace);
     }
 }
 
 /* Whatever stands in for one fragment of a stripe, a decode that succeeds is right. */
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+static void try_fragment(const struct fixture *valid, const uint8_t *data, size_t size)
 {
-    const struct fixture *valid = fixture();
     uint8_t *fragment = overlay(valid->fragments[1], data, size);
     if (size >= RMEC_HEADER_SIZE && data[79] % 8 == 0)
         store32(fragment + 67, (uint32_t)crc32(0, fragment, 59));
@@ -40,5 +42,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     trace_in_every_layout(fragment, size);
     rmec_fragment_restamp(fragment, size, 0x010602, NULL);
     free(fragment);
-    return 0;
 }
+
+FUZZ_EACH_FAMILY(try_fragment)

@@ -1,8 +1,9 @@
 #include "fuzz.h"
 
-static void rebuild_with(const struct rmec_plan *plan, const struct rmec_buffer *traces)
+static void rebuild_with(const struct fixture *valid, const struct rmec_plan *plan,
+                         const struct rmec_buffer *traces)
 {
-    struct rmec_buffer lost = fixture()->fragments[0];
+    struct rmec_buffer lost = valid->fragments[0];
     uint8_t *rebuilt = malloc(lost.size);
     size_t size;
     if (!rmec_rebuild(plan, traces, 5, (void *[]){rebuilt}, lost.size, &size, NULL))
@@ -11,9 +12,8 @@ static void rebuild_with(const struct rmec_plan *plan, const struct rmec_buffer 
 }
 
 /* Whatever stands in for one trace, a rebuild that succeeds is right. */
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+static void try_trace(const struct fixture *valid, const uint8_t *data, size_t size)
 {
-    const struct fixture *valid = fixture();
     uint8_t *trace = overlay(valid->traces[1], data, size);
     size_t header = size > 7 ? trace[7] : 0;
     if (header >= 12 && header <= size && data[header - 1] % 8 == 0)
@@ -24,13 +24,15 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     traces[0] = (struct rmec_buffer){trace, size};
     struct rmec_info info;
     rmec_trace_inspect(trace, size, &info, NULL);
-    rebuild_with(valid->plan, traces);
+    rmec_verify_traces(valid->code, traces, 5, NULL);
+    rebuild_with(valid, valid->plan, traces);
 
     struct rmec_plan *plan;
     struct rmec_set lost = set_of(0);
     if (!rmec_plan_from_traces(valid->code, &lost, traces, 5, &plan, NULL))
-        rebuild_with(plan, traces);
+        rebuild_with(valid, plan, traces);
     rmec_plan_destroy(plan);
     free(trace);
-    return 0;
 }
+
+FUZZ_EACH_FAMILY(try_trace)
