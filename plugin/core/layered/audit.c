@@ -5,7 +5,7 @@
 #include "base/report.h"
 #include "base/set.h"
 #include "formats/checks.h"
-#include "layered/pass.h"
+#include "layered/flow.h"
 
 static enum rmec_status try_sources(struct audit *audit, struct rmec_set sources,
                                     struct rmec_report *report)

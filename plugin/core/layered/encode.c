@@ -4,8 +4,8 @@
 
 #include "base/set.h"
 #include "formats/checks.h"
+#include "layered/flow.h"
 #include "layered/layered.h"
-#include "layered/pass.h"
 
 /* A slice that lies wholly in the data is copied by the pass; the rest are padded here. */
 static void take_data(struct slice *slice, size_t length, const struct rmec_buffer *data,
@@ -28,20 +28,20 @@ bool layered_encode(const struct rmec_code *code, const struct rmec_buffer *data
     size_t slices = layers_of(code)->slices;
     struct pattern pattern = {set_below(code->k), set_minus(set_below(code->n), set_below(code->k)),
                               FROM_WHOLE_FRAGMENTS};
-    struct pass pass;
+    struct flow flow;
     uint64_t *checks = malloc(code->n * slices * sizeof *checks);
-    bool ok = pass_open(&pass, code, &pattern, payload_size / slices) && checks;
+    bool ok = flow_open(&flow, code, &pattern, payload_size / slices) && checks;
     for (size_t index = 0, i = 0; ok && index < code->n; index++) {
         for (size_t z = 0; z < slices; z++, i++) {
-            pass.slice[i].bytes = payloads[index] + z * pass.length;
-            pass.slice[i].check = index < code->k ? &checks[i] : NULL;
+            flow.slice[i].bytes = payloads[index] + z * flow.length;
+            flow.slice[i].check = index < code->k ? &checks[i] : NULL;
             if (data && index < code->k)
-                take_data(&pass.slice[i], pass.length, data, i * pass.length);
+                take_data(&flow.slice[i], flow.length, data, i * flow.length);
         }
     }
     if (ok)
-        pass_run(&pass);
-    pass_close(&pass);
+        flow_run(&flow);
+    flow_close(&flow);
 
     ok = ok && derive_checks(code, &pattern, checks);
     if (ok) {

@@ -3,7 +3,7 @@
 
 #include "base/report.h"
 #include "formats/checks.h"
-#include "layered/pass.h"
+#include "layered/flow.h"
 
 /* Slices of one fragment, wherever they lie, each with the check that is stored for it. */
 struct sample {

@@ -5,8 +5,8 @@
 #include "base/report.h"
 #include "base/set.h"
 #include "formats/checks.h"
+#include "layered/flow.h"
 #include "layered/helper.h"
-#include "layered/pass.h"
 
 /* For a result that failed: names the helpers whose slices and checks disagree. */
 static enum rmec_status blame(const struct rmec_plan *plan, const struct answers *answers,
@@ -42,17 +42,17 @@ static enum rmec_status from_whole(const struct rmec_plan *plan, const struct an
     return status == RMEC_UNRECOVERABLE ? blame(plan, answers, report) : status;
 }
 
-static void take_slices(struct pass *pass, uint64_t *checks, const struct query *query,
+static void take_slices(struct flow *flow, uint64_t *checks, const struct query *query,
                         const struct answers *answers, unsigned index)
 {
     const uint8_t *slice = answers->body[index];
-    const uint8_t *check = slice + query_slices_sent(query) * pass->length;
+    const uint8_t *check = slice + query_slices_sent(query) * flow->length;
     for (unsigned z = 0, i = index * query_slices(query); z < query_slices(query); z++, i++) {
         if (!query_reads_slice(query, z))
             continue;
-        pass->slice[i].bytes = (uint8_t *)slice;
+        flow->slice[i].bytes = (uint8_t *)slice;
         checks[i] = check_load(check, answers->header.identity.tag, index, z);
-        slice += pass->length;
+        slice += flow->length;
         check += CHECK_SIZE;
     }
 }
@@ -64,19 +64,19 @@ static enum rmec_status from_layers(const struct rmec_plan *plan, const struct a
     size_t slices = layers_of(plan->code)->slices;
     unsigned lost = set_next(&plan->lost, 0);
     struct pattern pattern = {.wanted = plan->lost, .variant = FROM_REPAIR_LAYERS};
-    struct pass pass;
+    struct flow flow;
     uint64_t found[MOST_SLICES];
     uint64_t *checks = malloc(plan->code->n * slices * sizeof *checks);
-    bool ok = pass_open(&pass, plan->code, &pattern, slice_size(identity)) && checks;
+    bool ok = flow_open(&flow, plan->code, &pattern, slice_size(identity)) && checks;
     if (ok) {
         SET_FOR_EACH (index, &plan->helpers)
-            take_slices(&pass, checks, &plan->query[index], answers, index);
+            take_slices(&flow, checks, &plan->query[index], answers, index);
         for (size_t z = 0; z < slices; z++)
-            pass.slice[lost * slices + z] =
-                (struct slice){payload + z * pass.length, NULL, &found[z]};
-        pass_run(&pass);
+            flow.slice[lost * slices + z] =
+                (struct slice){payload + z * flow.length, NULL, &found[z]};
+        flow_run(&flow);
     }
-    pass_close(&pass);
+    flow_close(&flow);
 
     enum rmec_status status = RMEC_OK;
     if (!ok || !derive_checks(plan->code, &pattern, checks))

@@ -6,7 +6,7 @@
 #include "base/set.h"
 #include "formats/checks.h"
 #include "layered/audit.h"
-#include "layered/pass.h"
+#include "layered/flow.h"
 
 struct recovery {
     const struct rmec_code *code;
@@ -35,27 +35,27 @@ static size_t spill_size(const struct recovery *recovery, size_t length)
     return size;
 }
 
-static void place_slices(const struct recovery *recovery, struct pass *pass, struct rmec_set read,
+static void place_slices(const struct recovery *recovery, struct flow *flow, struct rmec_set read,
                          uint8_t *spill)
 {
     const struct targets *targets = recovery->targets;
     struct rmec_set touched = set_union(read, targets->indexes);
     SET_FOR_EACH (index, &touched) {
-        bool is_target = rmec_set_has(&targets->indexes, index) && pass->length;
+        bool is_target = rmec_set_has(&targets->indexes, index) && flow->length;
         size_t in_place = is_target ? slices_in_place(recovery, index) : 0;
         for (size_t z = 0, i = index * recovery->slices; z < recovery->slices; z++, i++) {
             uint8_t *target = NULL;
             if (z < in_place) {
-                target = targets->start[index] + z * pass->length;
+                target = targets->start[index] + z * flow->length;
             } else if (is_target) {
                 target = spill;
-                spill += pass->length;
+                spill += flow->length;
             }
-            pass->slice[i] = (struct slice){target, NULL, &recovery->found[i]};
+            flow->slice[i] = (struct slice){target, NULL, &recovery->found[i]};
             if (rmec_set_has(&read, index)) {
-                pass->slice[i].bytes =
-                    (uint8_t *)recovery->stripe->payload[index] + z * pass->length;
-                pass->slice[i].copy = target;
+                flow->slice[i].bytes =
+                    (uint8_t *)recovery->stripe->payload[index] + z * flow->length;
+                flow->slice[i].copy = target;
             }
         }
     }
@@ -96,17 +96,17 @@ static bool fill_targets(const struct recovery *recovery, struct rmec_set *unlik
     struct rmec_set read = set_union(audit->sources, set_common(audit->wanted, audit->present));
     struct pattern pattern = {audit->sources, set_minus(recovery->targets->indexes, read),
                               FROM_WHOLE_FRAGMENTS};
-    struct pass pass;
-    bool ok = pass_open(&pass, recovery->code, &pattern, recovery->payload_size / recovery->slices);
-    uint8_t *spill = malloc(spill_size(recovery, pass.length) + 1);
+    struct flow flow;
+    bool ok = flow_open(&flow, recovery->code, &pattern, recovery->payload_size / recovery->slices);
+    uint8_t *spill = malloc(spill_size(recovery, flow.length) + 1);
     ok = ok && spill;
     if (ok) {
-        place_slices(recovery, &pass, read, spill);
-        pass_run(&pass);
-        finish_targets(recovery, pass.length, spill);
+        place_slices(recovery, &flow, read, spill);
+        flow_run(&flow);
+        finish_targets(recovery, flow.length, spill);
         *unlike = unlike_their_checks(recovery, set_union(read, pattern.wanted));
     }
-    pass_close(&pass);
+    flow_close(&flow);
     free(spill);
     return ok;
 }

@@ -1,7 +1,7 @@
 /* One pass over the slices of a stripe. It runs a circuit, and copies and checks each slice where
  * the circuit first meets it. */
-#ifndef RMEC_LAYERED_PASS_H
-#define RMEC_LAYERED_PASS_H
+#ifndef RMEC_LAYERED_FLOW_H
+#define RMEC_LAYERED_FLOW_H
 
 #include "family/family.h"
 #include "layered/circuit.h"
@@ -12,7 +12,7 @@ struct slice {
     uint64_t *check; /* where its check is to go, or NULL */
 };
 
-struct pass {
+struct flow {
     const struct circuit *circuit; /* NULL if nothing is wanted */
     size_t length;                 /* of a slice */
     size_t count;
@@ -21,10 +21,10 @@ struct pass {
 };
 
 /* Returns false if memory runs out; closing is safe even then. */
-bool pass_open(struct pass *pass, const struct rmec_code *code, const struct pattern *pattern,
+bool flow_open(struct flow *flow, const struct rmec_code *code, const struct pattern *pattern,
                size_t length);
-void pass_run(struct pass *pass);
-void pass_close(struct pass *pass);
+void flow_run(struct flow *flow);
+void flow_close(struct flow *flow);
 
 /* Checks obey the code as slices do. So this fills in those of the wanted fragments from the
  * others', in an array by operand. Returns false if memory runs out. */

@@ -1,4 +1,4 @@
-#include "layered/pass.h"
+#include "layered/flow.h"
 
 #include "base/set.h"
 #include "kernels/tiles.h"
@@ -6,32 +6,32 @@
 /* Slices in one step of a sweep: enough to hide the wait for each one's check. */
 #define SWEPT_TOGETHER 4
 
-bool pass_open(struct pass *pass, const struct rmec_code *code, const struct pattern *pattern,
+bool flow_open(struct flow *flow, const struct rmec_code *code, const struct pattern *pattern,
                size_t length)
 {
-    *pass = (struct pass){.length = length, .count = (size_t)code->n * spec_slices(&code->spec)};
+    *flow = (struct flow){.length = length, .count = (size_t)code->n * spec_slices(&code->spec)};
     if (!set_is_empty(pattern->wanted) &&
-        !(pass->circuit = (const struct circuit *)cache_acquire(code->cache, pattern)))
+        !(flow->circuit = (const struct circuit *)cache_acquire(code->cache, pattern)))
         return false;
-    size_t temporaries = pass->circuit ? pass->circuit->temporaries : 0;
+    size_t temporaries = flow->circuit ? flow->circuit->temporaries : 0;
     size_t stride = round_up(length, CACHE_LINE);
-    pass->slice = calloc(pass->count + temporaries, sizeof *pass->slice);
-    pass->temporaries = tiles_allocate(temporaries * stride);
-    if (!pass->slice || !pass->temporaries)
+    flow->slice = calloc(flow->count + temporaries, sizeof *flow->slice);
+    flow->temporaries = tiles_allocate(temporaries * stride);
+    if (!flow->slice || !flow->temporaries)
         return false;
     for (size_t i = 0; i < temporaries; i++)
-        pass->slice[pass->count + i].bytes = pass->temporaries + i * stride;
+        flow->slice[flow->count + i].bytes = flow->temporaries + i * stride;
     return true;
 }
 
-void pass_close(struct pass *pass)
+void flow_close(struct flow *flow)
 {
-    cache_release((struct cached *)pass->circuit);
-    free(pass->slice);
-    tiles_free(pass->temporaries);
+    cache_release((struct cached *)flow->circuit);
+    free(flow->slice);
+    tiles_free(flow->temporaries);
 }
 
-static void run_step(const struct pass *pass, const struct step *step, const struct term *terms,
+static void run_step(const struct flow *flow, const struct step *step, const struct term *terms,
                      mix_fn *run)
 {
     struct mix mix;
@@ -39,10 +39,10 @@ static void run_step(const struct pass *pass, const struct step *step, const str
     mix.outputs = step->outputs;
     for (unsigned i = 0; i < step->terms; i++) {
         const struct term *term = &terms[i];
-        struct slice *slice = &pass->slice[term->slice];
+        struct slice *slice = &flow->slice[term->slice];
         mix.input[i] = (struct mix_input){
             .slice = slice->bytes,
-            .partner = term->partner == NO_OPERAND ? NULL : pass->slice[term->partner].bytes,
+            .partner = term->partner == NO_OPERAND ? NULL : flow->slice[term->partner].bytes,
             .copy = slice->copy,
             .check = slice->check,
             .coupling = term->coupling};
@@ -50,24 +50,24 @@ static void run_step(const struct pass *pass, const struct step *step, const str
         *slice = (struct slice){.bytes = slice->bytes};
     }
     for (unsigned r = 0; r < step->outputs; r++) {
-        struct slice *slice = &pass->slice[step->output[r]];
+        struct slice *slice = &flow->slice[step->output[r]];
         mix.output[r] = (struct mix_output){slice->bytes, slice->check};
         slice->check = NULL;
     }
-    run(&mix, pass->length);
+    run(&mix, flow->length);
 }
 
-void pass_run(struct pass *pass)
+void flow_run(struct flow *flow)
 {
-    if (pass->circuit) {
+    if (flow->circuit) {
         mix_fn *run = mix_current();
-        const struct term *terms = pass->circuit->terms;
-        for (size_t i = 0; i < pass->circuit->step_count; i++) {
-            run_step(pass, &pass->circuit->steps[i], terms, run);
-            terms += pass->circuit->steps[i].terms;
+        const struct term *terms = flow->circuit->terms;
+        for (size_t i = 0; i < flow->circuit->step_count; i++) {
+            run_step(flow, &flow->circuit->steps[i], terms, run);
+            terms += flow->circuit->steps[i].terms;
         }
     }
-    sweep(pass->slice, pass->count, pass->length);
+    sweep(flow->slice, flow->count, flow->length);
 }
 
 void sweep(const struct slice *slices, size_t count, size_t length)
@@ -90,12 +90,12 @@ bool derive_checks(const struct rmec_code *code, const struct pattern *pattern, 
 {
     if (set_is_empty(pattern->wanted))
         return true;
-    struct pass pass;
-    bool ok = pass_open(&pass, code, pattern, sizeof *checks);
-    for (size_t i = 0; ok && i < pass.count; i++)
-        pass.slice[i].bytes = (uint8_t *)&checks[i];
+    struct flow flow;
+    bool ok = flow_open(&flow, code, pattern, sizeof *checks);
+    for (size_t i = 0; ok && i < flow.count; i++)
+        flow.slice[i].bytes = (uint8_t *)&checks[i];
     if (ok)
-        pass_run(&pass);
-    pass_close(&pass);
+        flow_run(&flow);
+    flow_close(&flow);
     return ok;
 }
