@@ -1,4 +1,4 @@
-"""What the scrubber and the filter say to each other. docs/swift.md has the layout."""
+"""What the scrubber and the filter say to each other. docs/scrubber.md has the layout."""
 from __future__ import annotations
 
 import json

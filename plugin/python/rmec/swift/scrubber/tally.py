@@ -27,6 +27,10 @@ _COUNTERS = (
 _LATEST = 20
 
 
+def _title(subject: Subject, name: str) -> str:
+    return f"{name} policy#{int(subject.policy)} partition {subject.partition}"
+
+
 class Tally:
     def __init__(self, device: str, counts: Mapping[str, int], logger: Any) -> None:
         self.counts = {name: counts.get(name, 0) for name in _COUNTERS}
@@ -44,9 +48,8 @@ class Tally:
     def _note_finding(self, subject: Subject, name: str, finding: Finding) -> None:
         fate = "quarantined as" if finding.quarantined else "left in place:"
         self._logger.error(
-            "Wrong archive: %s policy#%d frag#%d on %s, first in segment %d: %s%s",
-            name,
-            int(subject.policy),
+            "Wrong archive: %s frag#%d on %s, first in segment %d: %s%s",
+            _title(subject, name),
             finding.holder.fragment,
             describe(finding.node),
             finding.fault.segment,
@@ -88,9 +91,7 @@ class Tally:
         for finding in verdict.findings:
             self._note_finding(subject, name, finding)
         if verdict.unresolved:
-            self._logger.error(
-                "Unresolved: %s policy#%d: %s", name, int(subject.policy), verdict.unresolved
-            )
+            self._logger.error("Unresolved: %s: %s", _title(subject, name), verdict.unresolved)
             self.add(unresolved_objects=1)
             self._note_damage(subject, name, unresolved=verdict.unresolved)
 
