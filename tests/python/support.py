@@ -11,6 +11,7 @@ from pathlib import Path
 import rmec
 
 SOURCE = Path(__file__).resolve().parents[2]
+CORPUS = SOURCE / "tests/corpus"
 BUILD = Path(os.environ["RMEC_BUILD"])
 MIB = 1 << 20
 
@@ -33,9 +34,8 @@ def forge(fragment, offset, value):
 
 def corpus_stripe(name):
     """The code and the fragments of an entry."""
-    folder = SOURCE / "tests/corpus"
-    specs = dict(line.split()[:2] for line in (folder / "index.txt").read_text().splitlines())
-    code, stripe = rmec.Code(specs[name]), (folder / f"{name}.stripe").read_bytes()
+    specs = dict(line.split()[:2] for line in (CORPUS / "index.txt").read_text().splitlines())
+    code, stripe = rmec.Code(specs[name]), (CORPUS / f"{name}.stripe").read_bytes()
     size = len(stripe) // code.n
     return code, [stripe[at : at + size] for at in range(0, len(stripe), size)]
 

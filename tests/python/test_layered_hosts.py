@@ -8,7 +8,7 @@ from pyeclib import ec_iface
 from pyeclib.ec_iface import ECDriver
 
 import rmec
-from support import MIB, flip, noise, traces_for
+from support import CORPUS, MIB, corpus_stripe, flip, noise, traces_for
 
 CODE = rmec.Code("rm_layered:10+4")
 DATA = noise(51200)
@@ -129,3 +129,9 @@ def test_another_shape_is_refused_with_the_nearest(k, m, nearest):
     with pytest.raises(ec_iface.ECInvalidParameter) as caught:
         driver(k, m)
     assert nearest in str(caught.value)
+
+
+@pytest.mark.parametrize("name", [path.stem for path in sorted(CORPUS.glob("v2-*.stripe"))])
+def test_stored_stripes_decode_and_encode_again(name):
+    code, fragments = corpus_stripe(name)
+    assert code.encode(code.decode(fragments[code.m :]), crc32="crc32" in name) == fragments

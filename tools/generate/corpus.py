@@ -41,7 +41,17 @@ _SPECS = (
     "isa_l_rs_vand_inv:10+5",
     "isa_l_rs_vand_inv:40+8",
 )
+# The common shapes, and then the longest for each table of couplings.
+_LAYERED = (
+    *("4+2", "6+3", "10+4", "10+4/64"),
+    *("22+2", "14+2/16", "14+2/32", "14+2/64", "14+2/128", "14+2/256"),
+    *("21+3", "13+3/27", "13+3/81", "13+3/243"),
+    *("20+4", "12+4/64", "12+4/256"),
+    *("15+5", "11+5/125"),
+)
 _VARIANTS = (
+    *((f"rm_layered:{shape}", "") for shape in _LAYERED),
+    ("rm_layered:4+2", "crc32"),
     ("4+2", "crc32"),
     ("4+2", "crc32-legacy"),
     ("isa_l_rs_cauchy:4+2", "crc32-legacy"),
@@ -52,7 +62,7 @@ _VARIANTS = (
 def _encode(code: rmec.Code, data: bytes, variant: str) -> list[bytes]:
     os.environ["LIBERASURECODE_WRITE_LEGACY_CRC"] = "1" if "legacy" in variant else "0"
     backend, _, shape = code.spec.partition(":")
-    if not shape:
+    if not shape or code.slices > 1:
         return code.encode(data, crc32="crc32" in variant)
     driver = ECDriver(
         ec_type=backend,
@@ -63,16 +73,21 @@ def _encode(code: rmec.Code, data: bytes, variant: str) -> list[bytes]:
     return list(driver.encode(data))
 
 
+def _payload_size(code: rmec.Code) -> int:
+    if code.slices > 1:
+        # A whole vector and a short one; in a long or deep code, a short one alone.
+        return code.slices * (72 if code.n * code.slices < 256 and code.n < 16 else 8)
+    # A whole tile and a short one; in a long code, a short one alone.
+    return code.planes * (259 if code.n < 32 else 5)
+
+
 def _add(folder: Path, spec: str, variant: str) -> None:
-    name = (
-        "v1-" + spec.translate(str.maketrans("+/(,:", "-----", ")")) + (variant and f"-{variant}")
-    )
+    code = rmec.Code(spec)
+    stem = spec.translate(str.maketrans("+/(,:", "-----", ")"))
+    name = f"v{2 if code.slices > 1 else 1}-{stem}" + (variant and f"-{variant}")
     if (folder / f"{name}.stripe").exists():
         return
-    code = rmec.Code(spec)
-    # A whole tile and a short one; in a long code, a short one alone.
-    plane = 259 if code.n < 32 else 5
-    data = random.Random(name).randbytes(code.k * code.planes * plane - 3)
+    data = random.Random(name).randbytes(code.k * _payload_size(code) - 3)
     fragments = _encode(code, data, variant)
     traces = (rmec.trace(fragments[i], query) for i, query in code.plan([0]).queries.items())
     (folder / f"{name}.traces").write_bytes(b"".join(traces))
