@@ -9,12 +9,14 @@
 
 #define MOST_LISTED 10
 
+/* The score of any stripe that decodes, above that of all that do not. */
+#define DECODES (RMEC_MAX_FRAGMENTS + 1)
+
 struct party {
     const struct archive *model;
     struct rmec_set indexes;
-    unsigned numbered; /* the indexes that have a name such as 3.frag */
-    bool decodes;
-    unsigned score;
+    struct rmec_set numbered; /* those with a name such as 3.frag */
+    unsigned score;           /* equal ones are a choice that is not ours to make */
 };
 
 bool belongs_with(const struct archive *archive, const struct archive *model)
@@ -32,8 +34,8 @@ struct code_cache {
     struct rmec_code *code;
 };
 
-static bool decodes(const struct party *party, const struct rmec_code *code,
-                    struct code_cache *cache)
+static bool decodes(const struct party *party, const struct rmec_set *indexes,
+                    const struct rmec_code *code, struct code_cache *cache)
 {
     const char *spec = party->model->info.spec;
     if (!code && spec[0] && !(cache->spec && strcmp(cache->spec, spec) == 0)) {
@@ -44,39 +46,42 @@ static bool decodes(const struct party *party, const struct rmec_code *code,
     if (!code && spec[0])
         code = cache->code;
     unsigned shortfall;
-    return code && !rmec_shortfall(code, &party->indexes, &shortfall, NULL) && !shortfall;
+    return code && !rmec_shortfall(code, indexes, &shortfall, NULL) && !shortfall;
 }
 
 static struct party gather(struct archive *const *voters, size_t count, const struct archive *model,
                            bool *counted)
 {
     struct party party = {.model = model};
-    struct rmec_set numbered = {{0}};
     for (size_t i = 0; i < count; i++) {
         if (!belongs_with(voters[i], model))
             continue;
         counted[i] = true;
         rmec_set_add(&party.indexes, voters[i]->info.index);
         if (is_numbered(voters[i]->path))
-            rmec_set_add(&numbered, voters[i]->info.index);
+            rmec_set_add(&party.numbered, voters[i]->info.index);
     }
-    party.numbered = set_count(numbered);
     return party;
 }
 
-/* Equal scores are a choice that is not ours to make. */
-static unsigned score(const struct party *party, bool by_name)
+/* Whether the N.frag names settle it: those of the stripe with the most of them are enough to
+ * decode, or are most of it and no mere stray. */
+static bool names_decide(const struct party *parties, size_t count, const struct rmec_code *code,
+                         struct code_cache *cache)
 {
-    unsigned size = set_count(party->indexes);
-    if (by_name && 2 * party->numbered > size && (party->numbered > 1 || party->decodes))
-        return 2 * RMEC_MAX_FRAGMENTS + party->numbered;
-    return party->decodes ? 2 * RMEC_MAX_FRAGMENTS : size;
+    const struct party *most = parties;
+    for (const struct party *party = parties; party < parties + count; party++)
+        if (set_count(party->numbered) > set_count(most->numbered))
+            most = party;
+    unsigned numbered = set_count(most->numbered);
+    return (numbered > 1 && 2 * numbered > set_count(most->indexes)) ||
+           decodes(most, &most->numbered, code, cache);
 }
 
 static void refuse_choice(const struct party *parties, size_t count, const struct party *best,
                           const struct catalog *catalog)
 {
-    say(best->score == 2 * RMEC_MAX_FRAGMENTS
+    say(best->score == DECODES
             ? "%s holds several stripes that each could be meant; name the files of one"
             : "%s holds as many fragments of one stripe as of another; name the files of one, or "
               "move the other away",
@@ -110,9 +115,13 @@ static const struct archive *choose_party(struct party *parties, size_t count,
     struct code_cache cache = {0};
     const struct party *best = parties;
     bool tie = false;
+    bool by_name = catalog->one_directory && names_decide(parties, count, code, &cache);
     for (struct party *party = parties; party < parties + count; party++) {
-        party->decodes = decodes(party, code, &cache);
-        party->score = score(party, catalog->one_directory);
+        if (by_name)
+            party->score = set_count(party->numbered);
+        else
+            party->score =
+                decodes(party, &party->indexes, code, &cache) ? DECODES : set_count(party->indexes);
         if (party != best && party->score >= best->score) {
             tie = party->score == best->score;
             best = party;
@@ -130,7 +139,7 @@ const struct archive *elect(struct archive *const *voters, size_t count,
     size_t agreed = 1;
     while (agreed < count && belongs_with(voters[agreed], voters[0]))
         agreed++;
-    if (agreed == count)
+    if (agreed >= count)
         return voters[0];
 
     struct party *parties = calloc(count, sizeof *parties);
