@@ -9,7 +9,7 @@ import pytest
 from pyeclib.ec_iface import ECDriver
 
 import rmec
-from support import Archives, command, flip, noise
+from support import Archives, command, flip, noise, plan_json
 
 SEGMENT = 4000
 DATA = noise(10000)
@@ -123,6 +123,28 @@ def test_a_file_that_was_left_off_the_list_is_not_touched(archives):
     assert archives.out.read_bytes() == archives.original["13.frag"]
 
 
+def test_what_was_not_meant_as_a_files_name_does_not_become_one(tmp_path):
+    paths = lay_out(tmp_path, "disk{0}/object/part{0}".format, archives_of(DATA))
+    original, folders = tree(tmp_path), [path.parent for path in paths]
+    assert "name its directory" in command("repair", paths[0], status=1).stderr
+    shutil.rmtree(folders[2])
+    assert "disk2/object: No such" in command("repair", *folders, status=1).stderr
+    assert command("decode", *folders, "-").stdout == DATA
+    folders[2].mkdir()
+    command("repair", *paths[:2], folders[2] / "part*", *paths[3:])
+    assert tree(tmp_path) == original
+
+
+def test_a_new_archive_without_swifts_metadata_is_pointed_out(tmp_path):
+    paths = lay_out(tmp_path, swift(), archives_of(DATA))
+    for path in paths:
+        os.setxattr(path, "user.swift.metadata", b"pickle")
+    paths[0].unlink()
+    paths[1].write_bytes(flip(paths[1].read_bytes(), 4))
+    [warning] = [s for s in command("repair", tmp_path).stderr.splitlines() if "quarantine" in s]
+    assert paths[0].name in warning
+
+
 def test_a_list_without_a_result_overwrites_nothing(archives):
     (archives.dir / "notes").write_text("mine")
     archives.change(13, lambda data: flip(data, 4))
@@ -186,6 +208,12 @@ def test_the_numbered_archives_are_the_directorys_stripe(tmp_path, other, spec):
     for path in ours[:3]:
         path.unlink()
     command("decode", tmp_path, "-", status=1)
+
+
+def test_a_backup_does_not_cost_a_stripe_its_claim_to_the_directory(tmp_path):
+    ours, theirs = archives_of(DATA, "1+2"), archives_of(DATA[::-1], "1+2")
+    lay_out(tmp_path, ["0.frag", "1.frag.bak", "2.frag"].__getitem__, [*ours[:2], theirs[2]])
+    assert "as many fragments" in command("decode", tmp_path, "-", status=1).stderr
 
 
 def test_a_code_picks_its_stripe(tmp_path):
@@ -277,3 +305,23 @@ def test_whatever_the_mess_a_repair_loses_nothing_and_its_success_is_real(tmp_pa
         if json.loads(result.stdout)["sources_verified"]:
             assert {*archives} <= {*after.values()}, turn
     assert repaired > 50
+
+
+@pytest.mark.parametrize(
+    "occupant, reason",
+    [
+        (lambda: archives_of(DATA[:8000])[4], "holds fragment 4"),
+        (lambda: archives_of(DATA)[1], "another stripe"),
+        (lambda: archives_of(DATA[:7999] + b"!")[1], "another stripe"),
+    ],
+    ids=["renumbered", "longer", "the same start"],
+)
+def test_rebuild_overwrites_no_sound_archive(tmp_path, occupant, reason):
+    paths = lay_out(tmp_path / "s", numbered, archives_of(DATA[:8000]))
+    for helper in plan_json("4+2", 1)["helpers"]:
+        command("trace", helper["query"], paths[helper["index"]], tmp_path / f"t{helper['index']}")
+    paths[1].write_bytes(occupant())
+    before = tree(tmp_path)
+    words = ("rebuild", "--code", "4+2", "--lost", 1, tmp_path / "s", *tmp_path.glob("t?"))
+    assert reason in command(*words, status=1).stderr
+    assert tree(tmp_path) == before

@@ -98,6 +98,15 @@ def test_an_archive_that_cannot_go_where_it_should_goes_nowhere_else(tmp_path, s
     small.decode()
 
 
+def test_a_link_to_a_directory_is_followed_and_never_replaced(tmp_path):
+    (tmp_path / "link").symlink_to("disk")
+    words = ("encode", "--code", "2+1", "-", tmp_path / "link")
+    assert "not there; make that first" in command(*words, input=b"text", status=1).stderr
+    (tmp_path / "disk").mkdir()
+    command(*words, input=b"text")
+    assert command("decode", tmp_path / "disk", "-").stdout == b"text"
+
+
 def test_two_links_to_one_file_are_refused(tmp_path, small):
     small.remove(0, 1)
     small[0].symlink_to("../part")

@@ -62,12 +62,18 @@ bool catalog_open(struct catalog *catalog, char *const *operands, size_t count,
                                 .directories = calloc(count, sizeof *catalog->directories)};
     if (!catalog->directories)
         return REFUSE("out of memory");
+    bool directories = false;
+    for (size_t i = 0; i < count; i++) {
+        struct stat status;
+        directories |= stat(operands[i], &status) == 0 && S_ISDIR(status.st_mode);
+    }
     for (size_t i = 0; i < count; i++) {
         struct stat status;
         bool found = stat(operands[i], &status) == 0;
         if (!found && strcmp(operands[i], "-") == 0)
             return REFUSE("archives cannot come from standard input; name them or their directory");
-        if (!found && count == 1)
+        /* Among directories it is likely one too, and no place for an archive's own file. */
+        if (!found && (count == 1 || (directories && access != FOR_READING)))
             return refuse_errno("open", operands[i]);
         /* In a list, a disk that cannot be read is one more loss. */
         bool directory = found && S_ISDIR(status.st_mode);

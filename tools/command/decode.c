@@ -57,8 +57,6 @@ static bool open_result(struct decoder *decoder, const struct request *request)
         if (same_path(path, roster->members[i]->path) ||
             (stat(path, &status) == 0 && same_file(&status, &roster->members[i]->status)))
             return REFUSE("%s is one of the archives; choose another name for the result", path);
-    if (!spare_archive(path) || !spare_last_of_list(request))
-        return false;
     struct permissions permissions =
         permissions_from(archive_typical(roster->members, roster->count)->fd);
     return (decoder->output = output_open(path, &permissions));
@@ -68,7 +66,9 @@ enum exit_code run_decode(const struct request *request)
 {
     struct decoder decoder = {0};
     struct survey *survey = &decoder.survey;
-    bool ok = survey_open(survey, request->operands, request->operand_count - 1, request->code,
+    bool ok = spare_archive(request->operands[request->operand_count - 1]) &&
+              spare_last_of_list(request) &&
+              survey_open(survey, request->operands, request->operand_count - 1, request->code,
                           FOR_READING) &&
               open_result(&decoder, request);
     while (ok && (ok = survey_next(survey)) && survey->info.size) {

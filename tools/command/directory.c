@@ -33,6 +33,8 @@ bool directory_open(struct directory *directory, const char *path, enum access a
             return refuse_errno("create", path);
     }
     directory->fd = open(path, O_RDONLY | O_DIRECTORY);
+    if (directory->fd < 0 && errno == ENOENT && access == FOR_CREATING)
+        return REFUSE("%s is a link to a directory that is not there; make that first", path);
     if (directory->fd < 0)
         return refuse_errno("open", path);
     if (access == FOR_READING)

@@ -1,5 +1,7 @@
 #include "placement.h"
 
+#include <sys/xattr.h>
+
 #include "base/set.h"
 #include "terminal.h"
 
@@ -168,4 +170,22 @@ bool place_clear(const struct place *place)
     struct path target;
     return !place->set_aside ||
            (path_follow(place->path.text, &target) && archive_set_aside(target.text));
+}
+
+static bool has_swifts_metadata(const char *path)
+{
+    return getxattr(path, "user.swift.metadata", NULL, 0) >= 0;
+}
+
+void place_review(const struct roster *roster, const struct place *place)
+{
+    const struct archive *sibling = archive_typical(roster->members, roster->count);
+    if (place->crowded)
+        say("warning: the other archives are kept apart, and nothing told where this one was; move "
+            "%s to a disk of its own",
+            place->path.text);
+    if (sibling && has_swifts_metadata(sibling->path) && !has_swifts_metadata(place->path.text))
+        say("warning: %s lacks the metadata that Swift keeps in extended attributes, so an object "
+            "server would quarantine it",
+            place->path.text);
 }

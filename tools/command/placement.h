@@ -22,4 +22,7 @@ struct output *place_open(const struct roster *roster, const struct place *place
 /* Makes way, just before the archive gets its name. */
 bool place_clear(const struct place *place);
 
+/* Warns of what is left to do for an archive that has been written. */
+void place_review(const struct roster *roster, const struct place *place);
+
 #endif

@@ -151,10 +151,7 @@ static bool repair(struct repairer *repairer)
     if (!outputs_commit(repairer->output, RMEC_MAX_FRAGMENTS))
         return false;
     SET_FOR_EACH (index, &repairer->targets)
-        if (repairer->places[index].crowded)
-            say("warning: the other archives are kept apart, and nothing told where fragment %u "
-                "was; move %s to a disk of its own",
-                index, repairer->places[index].path.text);
+        place_review(&repairer->survey.roster, &repairer->places[index]);
     return true;
 }
 

@@ -69,7 +69,9 @@ static void name_strangers(const struct catalog *catalog)
         if (file->member || !(archive || file->listed || is_conventional(file->path)) ||
             named++ >= MOST_NAMED)
             continue;
-        const char *word = file->kind == NO_HEADER ? "no archive" : "unreadable";
+        const char *word = file->kind == ABSENT       ? "missing"
+                           : file->kind == UNREADABLE ? "unreadable"
+                                                      : "no archive";
         say("%s is %s: %s", file->path, archive ? "foreign" : word,
             file->remark ? file->remark : "it is from another stripe");
     }
@@ -99,8 +101,9 @@ static bool admit_by_first_header(struct roster *roster)
             roster->members[voters++] = &catalog->files[i];
     if (!voters) {
         name_strangers(catalog);
-        return REFUSE("%s has no readable fragment%s%s", catalog->name, roster->code ? " of " : "",
-                      roster->code ? rmec_code_spec(roster->code) : "");
+        return REFUSE("%s has no readable fragment%s%s%s", catalog->name,
+                      roster->code ? " of " : "", roster->code ? rmec_code_spec(roster->code) : "",
+                      catalog->directory_count ? "; subdirectories are not searched" : "");
     }
     const struct archive *winner = elect(roster->members, voters, catalog, roster->code);
     if (!winner)
@@ -203,7 +206,8 @@ static bool is_place_of(const struct roster *roster, const struct archive *file,
     for (unsigned other = 0; other <= rmec_code_n(roster->code); other++)
         if (pattern_fits(pattern, file->path, other))
             return true;
-    return file->kind == ABSENT &&
+    /* A shell passes on a pattern that matched nothing. */
+    return file->kind == ABSENT && !strpbrk(file->path, "*?") &&
            (file->listed || (!pattern->regular && roster->members[0]->link));
 }
 
@@ -230,7 +234,8 @@ static void name_the_missing(const struct roster *roster)
         if (!roster->pattern.whole_path && roster->catalog.one_directory)
             path = path_join(roster->catalog.name, path.text);
         struct stat status;
-        if (roster->pattern.regular && lstat(path.text, &status) != 0)
+        bool placed = roster->pattern.whole_path || roster->catalog.one_directory;
+        if (roster->pattern.regular && placed && lstat(path.text, &status) != 0)
             say("%s is missing", path.text);
         else
             say("fragment %u is missing", index);
@@ -247,6 +252,9 @@ bool roster_open(struct roster *roster, char *const *operands, size_t count,
         return REFUSE("out of memory");
     if (!admit_by_first_header(roster) || !admit_by_later_header(roster))
         return false;
+    if (count == 1 && !roster->catalog.one_directory && rmec_code_k(roster->code) > 1)
+        return REFUSE("%s is one archive of %u; name its directory, or the others too", operands[0],
+                      rmec_code_n(roster->code));
     learn_names(roster);
     if (!admit_by_name(roster, OWN_NAME) || !admit_by_name(roster, ANY_NAME) ||
         !admit_by_name(roster, NAME_BUT_A_COPY))
