@@ -6,11 +6,11 @@ import shutil
 import pytest
 
 import rmec
-from support import SOURCE, Archives, command, flip, forge, noise, plan_json
+from support import SOURCE, Archives, command, flip, forge, noise, plan_json, run
 
 
 @pytest.mark.parametrize("size", [0, 1, 9999, 10000, 10001, 20000])
-@pytest.mark.parametrize("spec", ["4+2", "rm(4,2,3)", "1+1"])
+@pytest.mark.parametrize("spec", ["4+2", "rm(4,2,3)", "1+1", "rm_layered:6+3"])
 def test_a_file_survives_as_many_losses_as_the_code_promises(tmp_path, spec, size):
     archives = Archives(tmp_path, spec, size)
     command("verify", archives.dir)
@@ -46,6 +46,7 @@ def swap_first_two(data, size):
 
 DAMAGE = {
     "payload": lambda data, size: flip(data, 2 * size + 200),
+    "end of a fragment": lambda data, size: flip(data, 2 * size - 1),
     "first header": lambda data, size: flip(data, 4),
     "later header": lambda data, size: flip(data, size + 60),
     "a byte short": lambda data, size: data[:-1],
@@ -59,7 +60,9 @@ DAMAGE = {
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
-def test_a_damaged_file_counts_as_lost_and_is_named(archives, damage):
+@pytest.mark.parametrize("spec", ["10+4", "rm_layered:10+4"])
+def test_a_damaged_file_counts_as_lost_and_is_named(tmp_path, spec, damage):
+    archives = Archives(tmp_path, spec, 35000)
     archives.change(2, lambda data: DAMAGE[damage](data, archives.fragment_size))
     assert "/2.frag is" in command("verify", archives.dir, status=1).stderr
     assert "/2.frag is" in archives.decode()
@@ -80,7 +83,7 @@ def test_bytes_after_the_end_are_named_and_repaired(tmp_path):
         assert archives.contents() == archives.original
 
 
-@pytest.mark.parametrize("spec", ["10+4", "10+6"])
+@pytest.mark.parametrize("spec", ["10+4", "10+6", "rm_layered:10+4"])
 def test_a_foreign_file_is_never_used_and_never_destroyed(tmp_path, archives, spec):
     other = Archives(tmp_path, spec, len(archives.data), seed=1)
     shutil.copy(other[5], archives[5])
@@ -187,3 +190,19 @@ def test_damage_that_is_itself_a_codeword_is_not_called_sound(tmp_path):
     for words in (("verify", folder), ("repair", folder), ("decode", folder, "-")):
         result = command(*words, status=1)
         assert "does not match its tag" in result.stderr and not result.stdout
+
+
+def test_a_repair_reads_the_others_once_unless_it_meets_new_damage(tmp_path):
+    archives = Archives(tmp_path, "4+2", 4 << 20, segment=1 << 18)
+    size = len(archives.original["0.frag"])
+
+    def archives_read():
+        archives.remove(0)
+        script = 'rmec repair "$0" > /dev/null && grep rchar /proc/$$/io'
+        count = int(run("sh", "-c", script, archives.dir).stdout.split()[1]) / size
+        assert archives.contents() == archives.original
+        return round(count)
+
+    assert archives_read() == 5
+    archives.change(1, lambda data: flip(data, size - 1))
+    assert archives_read() == 10

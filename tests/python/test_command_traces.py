@@ -22,6 +22,10 @@ def take_traces(archives, plan):
         ("rm(4,2,2)", "9", ()),
         ("rm(4,2,3)", "2", ("--minimize", "reads")),
         ("10+4", "2", ("--cost", "3=0, 13=50")),
+        ("rm_layered:10+4", "3", ()),
+        ("rm_layered:10+4/256", "12", ()),
+        ("rm_layered:10+4", "3", ("--unavailable", "5")),
+        ("rm_layered:4+2", "0,5", ()),
     ],
 )
 def test_traces_alone_rebuild_the_archive_whatever_the_plan(tmp_path, spec, lost, options):

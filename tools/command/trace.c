@@ -75,9 +75,12 @@ static bool trace_ranges(struct tracer *tracer, size_t size)
     if (size != tracer->ranged_size) {
         struct rmec_report report;
         struct rmec_buffer query = {tracer->query, tracer->query_size};
-        /* A query for another code fails here, or else in the trace. */
-        if (ranges_find(&tracer->ranges, query, size, &report))
-            return REFUSE("%s: %s", input->name, report.message);
+        enum rmec_status status = ranges_find(&tracer->ranges, query, size, &report);
+        if (status)
+            return REFUSE("%s: %s", input->name,
+                          status == RMEC_INVALID
+                              ? "it was written by another code than the query is for"
+                              : report.message);
         if (!tracer->ranged_size && tracer->ranges.bytes == size)
             (void)posix_fadvise(input->fd, 0, 0, POSIX_FADV_SEQUENTIAL);
         tracer->ranged_size = size;
