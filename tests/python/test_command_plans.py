@@ -1,7 +1,12 @@
 """What the command says of a code's costs."""
+import json
 import re
+from statistics import mean
 
-from support import command
+import pytest
+
+import rmec
+from support import command, plan_json
 
 
 def test_plan_tells_a_person_the_costs():
@@ -20,3 +25,55 @@ def test_plan_tells_a_person_the_costs():
         in command("plan", "--code", "10+4", "--lost", 3, "--scheme", "paper", status=1).stderr
     )
     assert "(missing 0 1 2)" in command("plan", "--code", "4+2", "--lost", "0,1,2", status=1).stderr
+
+
+def test_plan_tells_what_is_read_and_keeps_its_fields():
+    scalar, layered = plan_json("10+4", 3), plan_json("rm_layered:10+4", 0)
+    assert (scalar["planes"], scalar["slices"], scalar["traffic"]) == (4, 1, 6.25)
+    assert scalar["reads"] == scalar["disk_traffic"] == layered["reads"] == 13
+    assert layered["traffic"] == layered["disk_traffic"] == 4 and layered["slices"] == 16
+    assert sum(helper["bits"] for helper in layered["helpers"]) == 4 * layered["planes"]
+    text = command("plan", "--code", "rm_layered:10+4", "--lost", 0).stdout.decode()
+    for line in (r"over GF\(256\)", r" 1 +4 of 16 slices", r"this plan +4\.00 +13 +4\.00"):
+        assert re.search(line, text), text
+
+
+def compare(shape):
+    table = json.loads(command("compare", "--json", shape).stdout)
+    return {row["code"]: row for row in table["codes"]}, table["advice"]
+
+
+def test_compare_gives_the_means_of_the_plans():
+    rows, _ = compare("4+2")
+    assert {"4+2", "rm_layered:4+2", "isa_l_rs_vand_inv:4+2", "jerasure_rs_vand:4+2"} <= {*rows}
+    for spec, row in rows.items():
+        code = rmec.Code(spec)
+        plans = [code.plan([lost]) for lost in range(6)]
+        assert row["worst_traffic"] == max(plan.traffic for plan in plans)
+        for key in ("traffic", "disk_traffic", "reads"):
+            assert row[key] == pytest.approx(mean(getattr(plan, key) for plan in plans))
+        assert (row["overhead"], row["survives"], row["traffic_one_away"]) == (0.5, 2, 4)
+        assert row["encodes"] == ("_rs_" not in spec)
+
+
+def test_compare_shows_a_person_the_codes_and_ends_with_advice():
+    text = command("compare", " 10 + 4").stdout.decode()
+    for line in (
+        r"10\+4 +40% +4 +6\.25 +6\.25 +13\.00 +13\.0 +7\.\d\d",
+        r"rm_layered:10\+4 +40% +4 +3\.89 +4\.00 +3\.89 +13\.0 +10\.00",
+        r"rm_layered:10\+4/256 +40% +4 +3\.25 +3\.25 +3\.25",
+        r"isa_l_rs_cauchy:10\+4 +40% +4 +6\.\d\d",
+        r"Reed-Solomon without traces +40% +4 +10\.00",
+    ):
+        assert re.search(rf"^  {line}", text, re.M), text
+    assert re.match(r"Pick rm_layered:10\+4 for .*, 10\+4 where .*away", text.splitlines()[-1])
+
+
+def test_compare_says_which_family_lacks_a_shape_and_which_code_survives_less():
+    text = command("compare", "2+1").stdout.decode()
+    assert re.search(r"^  2\+1 .* fails$", text, re.M) and "No rm_layered:2+1: " in text
+    assert "save nothing" in text.splitlines()[-1]
+    rows, advice = compare("10+6")
+    assert not any("layered" in words for words in (*rows, advice))
+    assert [rows[spec]["survives"] for spec in ("10+6", "rm(4,2,3)")] == [6, 3]
+    assert rows["isa_l_rs_vand:10+6"]["survives"] < 6

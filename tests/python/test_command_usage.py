@@ -28,6 +28,10 @@ from support import command, noise
         "plan --code 10+4 --lost 1 --cost 14=1",
         "plan --code 10+4 --lost 1 --subfield 3",
         "encode --segment-size 1073741825 a b",
+        "compare",
+        "compare 10",
+        "compare 0+4",
+        "compare 200+100",
         "trace xyz a b",
         "trace 01b60401 a b",
         f"trace {'01' * 37} a b",
@@ -53,6 +57,7 @@ def test_missing_input_fails_and_leaves_nothing(tmp_path):
 def test_help_version_and_the_kernel_override():
     assert b"rmec rebuild" in command("--help").stdout
     assert b"--unavailable" in command("plan", "--help").stdout
+    assert command("help", "repair").stdout == command("repair", "-h").stdout
     version = command("--version", env={**os.environ, "RMEC_KERNEL": "portable"}).stdout.decode()
     assert version.startswith(f"rmec {rmec.__version__}\nkernel: portable")
     assert (

@@ -27,6 +27,7 @@ enum exit_code run_decode(const struct request *request);
 enum exit_code run_verify(const struct request *request);
 enum exit_code run_repair(const struct request *request);
 enum exit_code run_plan(const struct request *request);
+enum exit_code run_compare(const struct request *request);
 enum exit_code run_trace(const struct request *request);
 enum exit_code run_rebuild(const struct request *request);
 

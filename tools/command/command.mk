@@ -1,6 +1,6 @@
 bin_PROGRAMS += rmec
 rmec_SOURCES = \
-	%D%/archive.c %D%/archive.h %D%/catalog.c %D%/catalog.h %D%/command.h \
+	%D%/archive.c %D%/archive.h %D%/catalog.c %D%/catalog.h %D%/command.h %D%/compare.c \
 	%D%/decode.c %D%/directory.c %D%/directory.h %D%/election.c %D%/election.h %D%/encode.c \
 	%D%/input.c %D%/input.h %D%/main.c %D%/naming.c %D%/naming.h %D%/output.c %D%/output.h \
 	%D%/paths.c %D%/paths.h %D%/permissions.c %D%/permissions.h %D%/placement.c \

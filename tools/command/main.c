@@ -20,6 +20,19 @@ static const struct option options[] = {{"code", required_argument, NULL, 'c'},
                                         {"help", no_argument, NULL, 'h'},
                                         {NULL, 0, NULL, 0}};
 
+#define ABOUT_ARCHIVES                                                                             \
+    "ARCHIVES are directories or files, under any names. What is no archive is\n"                  \
+    "passed over. If several stripes could be meant, name the files of one.\n"
+
+#define ABOUT_SPECS                                                                                \
+    "\nA SPEC names a code. rmec compare tells which to pick.\n"                                   \
+    "  10+4, 10+4/gf64       any 10 of 14 decode; a repair sends less than 10\n"                   \
+    "  rm_layered:10+4       it reads less too, if every helper is up\n"                           \
+    "  rm(4,2,3)             Reed-Muller: field size, variables, degree\n"                         \
+    "  isa_l_rs_cauchy:10+4  to verify or repair another backend's archives; also\n"               \
+    "                        isa_l_rs_vand, isa_l_rs_vand_inv, jerasure_rs_vand\n"                 \
+    "                        and liberasurecode_rs_vand\n"
+
 static const struct subcommand {
     const char *name;
     enum exit_code (*run)(const struct request *);
@@ -29,41 +42,58 @@ static const struct subcommand {
     size_t most_operands;
     const char *synopsis;
     const char *purpose;
+    const char *details; /* for its own --help */
 } subcommands[] = {
     {"encode", run_encode, "cz", "", 2, 2, "[--code SPEC] [--segment-size SIZE] FILE DIR",
-     "Write FILE as DIR/0.frag, DIR/1.frag and so on. The default code is 10+4."},
+     "Write FILE as the archives DIR/0.frag, DIR/1.frag and so on.",
+     "The default code is 10+4. SIZE is such as 64K or 4MiB; the default is 1MiB, and\n"
+     "rm_layered does best with 4MiB. The archives get FILE's mode and owner.\n" ABOUT_SPECS},
     {"decode", run_decode, "c", "", 2, SIZE_MAX, "[--code SPEC] ARCHIVES... OUT",
-     "Write the file that the archives hold to OUT."},
+     "Write the file that the archives hold to OUT.", ABOUT_ARCHIVES},
     {"verify", run_verify, "c", "", 1, SIZE_MAX, "[--code SPEC] ARCHIVES...",
-     "Check every fragment, and name each one that is missing or bad."},
+     "Check every archive, and name each one that is missing or bad.", ABOUT_ARCHIVES ABOUT_SPECS},
     {"repair", run_repair, "cj", "", 1, SIZE_MAX, "[--code SPEC] [--json] ARCHIVES...",
-     "Rebuild each missing or bad fragment from traces, and report the bytes."},
+     "Verify, and rebuild each missing or bad archive from traces.",
+     ABOUT_ARCHIVES
+     "A new archive is named after its siblings. To choose its place, list the files\n"
+     "and a name that no file has.\n" ABOUT_SPECS},
+    {"compare", run_compare, "j", "", 1, 1, "[--json] K+M",
+     "Show what each code of a shape costs to store and to repair.",
+     "K fragments hold the data, and M more are parity, as in 10+4.\n"},
     {"plan", run_plan, "clusqpmwj", "cl", 0, 0,
      "--code SPEC --lost I,J [--unavailable I,J] [--json]\n"
      "         [--scheme best|paper|whole] [--subfield Q] [--cost I=C,J=C]\n"
      "         [--minimize traffic|reads] [--witnesses yes|no]",
-     "Show what each helper would send to rebuild the lost fragments."},
-    {"trace", run_trace, "", "", 3, 3, "QUERY FRAGMENT_FILE TRACE_FILE",
-     "The helper's side: answer one query of a plan."},
+     "Show what each helper would read and send to rebuild the lost fragments.",
+     "  --unavailable  fragments neither to ask nor to rebuild\n"
+     "  --scheme       the cheapest plan found, the paper's, or whole fragments\n"
+     "  --subfield     the size of the paper's subfield\n"
+     "  --cost         relative prices of helpers; the others cost 1\n"
+     "  --minimize     what to spend least of\n"
+     "  --witnesses    whether to add helpers that only let the result be checked\n" ABOUT_SPECS},
+    {"trace", run_trace, "", "", 3, 3, "QUERY ARCHIVE TRACE",
+     "The helper's side: answer one query of a plan.",
+     "Take QUERY from rmec plan. Only what it looks at is read.\n"},
     {"rebuild", run_rebuild, "cl", "cl", 2, 1 + RMEC_MAX_FRAGMENTS,
-     "--code SPEC --lost I,J DIR TRACE_FILE...", "Write DIR/I.frag from traces alone."},
+     "--code SPEC --lost I,J DIR TRACE...", "Write DIR/I.frag from traces alone.",
+     "Give one trace from each helper of the plan, in any order.\n" ABOUT_SPECS},
 };
 
 static void print_usage(FILE *stream, const struct subcommand *only)
 {
     fputs(only ? "Usage:\n"
-               : "rmec stores a file as erasure-coded fragments, and repairs them from small "
-                 "traces.\n\nUsage:\n",
+               : "rmec stores a file as erasure-coded archives, and repairs them from traces.\n\n"
+                 "Usage:\n",
           stream);
     for (const struct subcommand *at = subcommands; at < subcommands + COUNT_OF(subcommands); at++)
         if (!only || at == only)
             fprintf(stream, "  rmec %s %s\n      %s\n", at->name, at->synopsis, at->purpose);
     if (!only)
-        fputs("  rmec --help | --version\n", stream);
-    fputs("\nA SPEC is 10+4, 10+4/gf64, rm(4,2,3), or, to repair another backend's\n"
-          "fragments, isa_l_rs_cauchy:10+4. A file named - is standard input or output.\n"
-          "The exit status is 0 on success, 1 on failure and 2 on bad usage.\n",
-          stream);
+        fputs("  rmec [COMMAND] --help | --version\n", stream);
+    fprintf(stream,
+            "\n%s\nA file named - is standard input or output. The exit status is 0 on success,\n"
+            "1 on failure and 2 on bad usage. See also man rmec.\n",
+            only ? only->details : ABOUT_ARCHIVES ABOUT_SPECS);
 }
 
 struct parsed {
@@ -166,9 +196,14 @@ static enum exit_code run(const struct subcommand *subcommand, int argc, char **
         request->costs[i] = 1;
     bool help = false;
     bool understood = parse_arguments(subcommand, argc, argv, &parsed, &help);
-    if (help || !understood) {
-        print_usage(help ? stdout : stderr, subcommand);
-        return help ? DONE : BAD_USAGE;
+    if (help) {
+        print_usage(stdout, subcommand);
+        return DONE;
+    }
+    if (!understood) {
+        fprintf(stderr, "Usage:\n  rmec %s %s\nFor more, run rmec %s --help.\n", subcommand->name,
+                subcommand->synopsis, subcommand->name);
+        return BAD_USAGE;
     }
 
     struct rmec_report report;
@@ -186,14 +221,22 @@ static enum exit_code run(const struct subcommand *subcommand, int argc, char **
     return result;
 }
 
+static const struct subcommand *find_subcommand(const char *word)
+{
+    for (size_t i = 0; i < COUNT_OF(subcommands); i++)
+        if (strcmp(word, subcommands[i].name) == 0)
+            return &subcommands[i];
+    return NULL;
+}
+
 static enum exit_code dispatch(int argc, char **argv)
 {
     const char *word = argc > 1 ? argv[1] : "";
-    for (size_t i = 0; i < COUNT_OF(subcommands); i++)
-        if (strcmp(word, subcommands[i].name) == 0)
-            return run(&subcommands[i], argc - 1, argv + 1);
+    const struct subcommand *subcommand = find_subcommand(word);
+    if (subcommand)
+        return run(subcommand, argc - 1, argv + 1);
     if (choose(word, "--help", "-h", "help") >= 0) {
-        print_usage(stdout, NULL);
+        print_usage(stdout, argc > 2 ? find_subcommand(argv[2]) : NULL);
         return DONE;
     }
     if (strcmp(word, "--version") == 0) {

@@ -87,6 +87,13 @@ void progress_show(const char *verb, uint64_t done, uint64_t total)
     fprintf(stderr, "%s\033[K", size_text(done).text);
 }
 
+void progress_note(const char *subject)
+{
+    bar_visible = isatty(STDERR_FILENO);
+    if (bar_visible)
+        fprintf(stderr, "\rplanning %s\033[K", subject);
+}
+
 void progress_clear(void)
 {
     if (bar_visible)

@@ -30,6 +30,9 @@ void print_indexes(FILE *stream, const struct rmec_set *set, const char *separat
 
 /* Draws a bar if standard error is a terminal. `total` is 0 if it is not known. */
 void progress_show(const char *verb, uint64_t done, uint64_t total);
+
+/* The same for work that is not counted in bytes. */
+void progress_note(const char *subject);
 void progress_clear(void);
 
 #endif
