@@ -14,7 +14,7 @@
 enum {
     K = 10,
     M = 4,
-    LOST = 3,
+    LOST = 0, /* as costly as any for rm_layered */
     SEGMENT = 4 << 20,
     ROOM = SEGMENT / K + 4096,
     MOST_EXTENTS = 16
@@ -204,7 +204,8 @@ int main(int argc, char **argv)
         for (unsigned i = 0; i < K + M; i++)
             remove(archive_path(argv[2], i));
     }
-    printf("\nEach rebuilt fragment is identical to the one that was deleted (kernel: %s).\n",
+    printf("\nEach rebuilt fragment is identical to the one that was deleted (kernel: %s).\n"
+           "The costs depend on which is lost: rmec compare 10+4 gives the means.\n",
            rmec_kernel());
     fclose(input);
     return 0;
