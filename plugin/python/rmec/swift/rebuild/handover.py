@@ -36,11 +36,6 @@ class _Progress:
     interrupted: bool = False
 
 
-def _progress(job: Job) -> _Progress:
-    progress: _Progress = job.setdefault("rmec_progress", _Progress())
-    return progress
-
-
 def _quarantine_if_solitary(daemon: Any, job: Job, target: Node, diskfile: Any) -> None:
     """The stock daemon's quarantine_threshold."""
     buckets: Any = defaultdict(stock.ResponseBucket)
@@ -59,7 +54,7 @@ class _Attempt:
         self._archive = archive
         self._target = target
         self._tally = tally
-        self._progress = _progress(job)
+        self._progress: _Progress = job.get("rmec_progress") or _Progress()
         self._key = target["id"], archive.path
         self._records = SkippedObjects(archive.daemon.conf, job["local_dev"]["device"])
         self.record = self._records.get(int(archive.policy), archive.path)
@@ -156,8 +151,7 @@ class Rebuilder:
 
     def sync(self, job: Job, run: Callable[[], None]) -> None:
         """Runs a sync job, and again without each object that made ssync hang up."""
-        progress = _progress(job)
-        run()
+        progress = job["rmec_progress"] = _Progress(interrupted=True)
         while progress.interrupted:
             progress.interrupted = False
             run()
@@ -184,7 +178,8 @@ class Rebuilder:
             first = next(fragments)
         except _FAILURES as error:
             daemon.logger.error("%s", attempt.fail(error, has_begun=False))
-            if isinstance(error, TooFewHelpers) and daemon.quarantine_threshold:
+            found = sum(helper.is_local or helper.has_answered for helper in rebuild.roster.helpers)
+            if isinstance(error, TooFewHelpers) and found <= daemon.quarantine_threshold:
                 _quarantine_if_solitary(daemon, job, target, diskfile)
             raise DiskFileError(str(error)) from error
 
