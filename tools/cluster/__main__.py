@@ -8,7 +8,11 @@ from pathlib import Path
 from . import Cluster, Policy
 from .compare import LOST_DISK, rebuild_disk
 
-_POLICIES = (Policy("ours", "rm_trace", 10, 4), Policy("isa-l", "isa_l_rs_cauchy", 10, 4))
+_POLICIES = (
+    Policy("isa-l", "isa_l_rs_cauchy", 10, 4),
+    Policy("trace", "rm_trace", 10, 4),
+    Policy("layered", "rm_layered", 10, 4, segment_size=4 << 20),
+)
 _SAMPLE_BYTES = 64 << 20
 
 
@@ -41,19 +45,24 @@ def main() -> None:
             f"Uploading {len(bodies)} files of {sum(map(len, bodies)):,} bytes under each policy, "
             f"then wiping and rebuilding disk {LOST_DISK}.\n"
         )
-        print(f"{'policy':22}{'reconstructor':15}{'bytes sent':>14}{'disks':>8}{'seconds':>9}")
+        print(
+            f"{'policy':22}{'reconstructor':14}{'bytes sent':>13}{'disks':>7}"
+            f"{'disk bytes':>13}{'disks':>7}{'seconds':>9}"
+        )
         for policy in _POLICIES:
             for number, body in enumerate(bodies):
                 cluster.put(f"{policy.name}/{number}", body)
             for ours in (False, True):
                 run, size = rebuild_disk(cluster, policy.name, ours)
                 print(
-                    f"{policy.ec_type + ' 10+4':22}{'rmec' if ours else 'stock':15}{run.total:14,}"
-                    f"{run.total / max(size, 1):8.2f}{run.seconds:9.2f}",
+                    f"{policy.ec_type + ' 10+4':22}{'rmec' if ours else 'stock':14}"
+                    f"{run.total:13,}{run.total / max(size, 1):7.2f}"
+                    f"{run.read_bytes:13,}{run.read_bytes / max(size, 1):7.2f}{run.seconds:9.2f}",
                     flush=True,
                 )
     print(
         "\nEach rebuilt disk was identical to the wiped one. The cluster is stopped and removed.\n"
+        "Disk bytes were read from a cold cache; they are 0 if the scratch folder is in memory.\n"
         "Loopback is never the bottleneck; traces save time where the network is."
     )
 

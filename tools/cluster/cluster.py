@@ -296,6 +296,13 @@ class Cluster:
             for path in self.archive_paths(disk, policy)
         }
 
+    def forget_cached(self, policy: str) -> None:
+        """So that the next read of an archive comes from the device."""
+        for disk in range(len(self.relays)):
+            for path in self.archive_paths(disk, policy):
+                with open(path, "rb") as archive:
+                    os.posix_fadvise(archive.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
     def wipe(self, disk: int, policy: str) -> None:
         shutil.rmtree(self._objects(disk, policy), ignore_errors=True)
 
