@@ -13,7 +13,7 @@ POLICIES = (
     Policy("isa-l", "isa_l_rs_cauchy", 10, 4),
     Policy("short", "isa_l_rs_cauchy", 10, 4, segment_size=65536),
     Policy("twice", "isa_l_rs_cauchy", 4, 2, duplication=2),
-    Policy("layered", "rm_trace", 10, 4),
+    Policy("layered", "rm_layered", 10, 4),
 )
 
 pytest.register_assert_rewrite(f"{__package__}.tools")

@@ -1,4 +1,5 @@
 import http.client
+import os
 import time
 import types
 
@@ -15,6 +16,10 @@ QUERY = CODE.plan([0]).queries[1]
 HEADER = "X-Backend-Rmec-Query"
 VERIFIED = "X-Backend-Rmec-Verified"
 FRAGMENT_SIZE = CODE.fragment_size(MIB)
+
+
+def reader_of(file):
+    return types.SimpleNamespace(_fp=file, _drop_cache=lambda *_: None)
 
 
 @pytest.fixture
@@ -125,13 +130,36 @@ def test_an_archive_behind_a_filter_that_wraps_it_is_still_traced(cluster, store
         assert [ask(headers)[1] for headers in questions] == answers
 
 
+def test_only_the_extents_are_read_and_each_is_announced_first(tmp_path, monkeypatch):
+    code = rmec.Code("rm_layered:10+4")
+    plan = code.plan([3])
+    index = min(plan.bits, key=plan.bits.get)
+    query = plan.queries[index]
+    fragments = [code.encode(noise(size, size))[index] for size in (4 * MIB,) * 3 + (MIB,)]
+    length = (tmp_path / "archive").write_bytes(b"".join(fragments))
+    advice, reads, preadv = [], [], os.preadv
+
+    def read(descriptor, buffers, offset):
+        assert (offset, len(buffers[0]), os.POSIX_FADV_WILLNEED) in advice
+        reads.append(len(buffers[0]))
+        return preadv(descriptor, buffers, offset)
+
+    monkeypatch.setattr(os, "posix_fadvise", lambda _, *words: advice.append(words))
+    monkeypatch.setattr(os, "preadv", read)
+    with open(tmp_path / "archive", "rb") as file:
+        archive = ArchiveFile(reader_of(file), length, len(fragments[0]))
+        traces = [rmec.trace(fragment, query) for fragment in archive.unchecked(0, query)]
+        archive.close()
+    assert traces == [rmec.trace(fragment, query) for fragment in fragments]
+    assert advice[0] == (0, 0, os.POSIX_FADV_RANDOM) and sum(reads) < 0.26 * length
+
+
 def test_a_long_read_gives_other_requests_their_turns(tmp_path):
     """A witness's answer never fills a socket, so nothing else would."""
     (tmp_path / "archive").write_bytes(bytes(100 * FRAGMENT_SIZE))
     turns = []
     with open(tmp_path / "archive", "rb") as file:
-        reader = types.SimpleNamespace(_fp=file, _drop_cache=lambda *_: None)
-        archive = ArchiveFile(reader, 100 * FRAGMENT_SIZE, FRAGMENT_SIZE)
+        archive = ArchiveFile(reader_of(file), 100 * FRAGMENT_SIZE, FRAGMENT_SIZE)
         for number, _ in enumerate(archive.unchecked(0, QUERY)):
             eventlet.spawn_n(turns.append, number)
             time.sleep(0.001)

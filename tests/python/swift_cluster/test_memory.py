@@ -2,10 +2,12 @@
 import dataclasses
 import os
 import time
+import types
 
 import pytest
 
-from rmec.swift.common import skipped
+from rmec.swift.common import devices, skipped
+from rmec.swift.common.devices import Devices, Trouble
 from rmec.swift.common.settings import BadSetting
 from rmec.swift.common.skipped import Skipped, SkippedObjects
 from rmec.swift.rebuild.settings import Settings
@@ -31,6 +33,45 @@ def test_a_bad_setting_is_refused_by_name(name, texts):
     for text in texts:
         with pytest.raises(BadSetting, match=name):
             Settings.read({name: text})
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    clock = types.SimpleNamespace(now=1000.0, monotonic=lambda: clock.now)
+    monkeypatch.setattr(devices, "time", clock)
+    return clock
+
+
+@pytest.fixture
+def device():
+    return Devices()[{"replication_ip": "127.0.0.1", "replication_port": 1, "device": "d8"}]
+
+
+def test_a_device_is_avoided_ever_longer_and_trusted_again_once_it_has_served(clock, device):
+    waits = []
+    for _ in range(8):
+        waits.append(device.suffer(Trouble.ABSENT))
+        assert device.avoided is Trouble.ABSENT and device.suffer(Trouble.ABSENT) == 0
+        clock.now += waits[-1]
+        assert not device.avoided
+    assert waits == [5, 10, 20, 40, 80, 160, 300, 300]
+    for _ in range(8):
+        assert device.doubted
+        device.served()
+    assert not device.doubted and device.suffer(Trouble.ABSENT) == 5
+
+
+def test_trouble_with_single_objects_does_not_condemn_a_device(clock, device):
+    assert [device.suffer(Trouble.LACKING) for _ in range(50)] == [0] * 50 and device.doubted
+    assert [device.suffer(Trouble.ROTTEN) for _ in range(3)] == [0, 0, 5]
+
+
+def test_a_device_without_the_filter_is_tried_again(clock, device):
+    device.note_filter(1, False)
+    device.note_filter(2, True)
+    assert [device.has_filter(policy) for policy in (1, 2, 3)] == [False, True, None]
+    clock.now += 60
+    assert [device.has_filter(policy) for policy in (1, 2)] == [None, True]
 
 
 def record(path, failing_for=0, waited=0):

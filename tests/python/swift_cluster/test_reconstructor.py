@@ -1,10 +1,15 @@
 """Rebuilds in a cluster where nothing else is wrong, and what is reported of them."""
+import configparser
 import json
+import os
+import shutil
 
 import pytest
+from swift.common.manager import Server
 
 from cluster.compare import rebuild_disk
-from support import MIB, noise
+from support import BUILD, MIB, noise
+from support import run as run_program
 
 from .tools import archives_sent, assert_rebuilt, counted, drain, fill, quarantined, rebuild, rot
 
@@ -37,6 +42,20 @@ def test_no_size_costs_more_than_stock(cluster, size):
     stock, ours = (rebuild_disk(cluster, "ours", o, rmec_patience=20)[0] for o in (False, True))
     assert ours.total <= stock.total
     assert counted(ours, "rebuilt from traces") == (size > 327000)
+
+
+def test_layered_helpers_send_and_read_only_their_slices(cluster):
+    before = fill(cluster, "layered", sizes=(8 * MIB + 7, 8 * MIB, 900, 0))
+    cluster.forget_cached("layered")
+    layered = assert_rebuilt(cluster, before, "layered")
+    assert archives_sent(layered, before) < 3.9 and counted(layered, "rebuilt from traces") == 2
+    assert layered.read_bytes < 8 * sum(map(len, before.values()))
+
+
+def test_layered_archives_are_rebuilt_by_the_stock_reconstructor_too(cluster):
+    before = fill(cluster, "layered")
+    cluster.reconstruct(4, False)
+    assert cluster.archives(3, "layered") == before
 
 
 def test_short_segments_take_no_more_requests_or_traffic(cluster):
@@ -112,6 +131,23 @@ def test_recon_forgets_the_workers_that_are_gone(cluster):
     }
     rebuild(cluster)
     assert list(recon(cluster)) == ["all"]
+
+
+@pytest.mark.parametrize("suffix, conf", [("", "object-server"), ("@", "object-server/%i")])
+def test_each_layout_of_the_configuration_has_a_unit(suffix, conf):
+    unit = configparser.RawConfigParser()
+    assert unit.read(BUILD / f"stage/systemd/rmec-object-reconstructor{suffix}.service")
+    program, file = unit["Service"]["ExecStart"].split()
+    assert os.access(program, os.X_OK)
+    assert file == unit["Unit"]["ConditionFileNotEmpty"] == f"/etc/swift/{conf}.conf"
+    assert unit["Unit"]["Conflicts"] == f"swift-object-reconstructor{suffix and '@%i'}.service"
+
+
+def test_a_link_makes_it_the_program_that_swift_init_starts(tmp_path):
+    name = Server("object-reconstructor").cmd
+    (tmp_path / name).symlink_to(shutil.which("rmec-object-reconstructor"))
+    environment = {**os.environ, "PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    assert run_program(name, "--version", env=environment).stdout.startswith(b"rmec ")
 
 
 def test_a_bad_setting_stops_the_daemon_with_its_name(cluster):
