@@ -3,6 +3,7 @@ import json
 import os
 import random
 import shutil
+import struct
 import subprocess
 
 import pytest
@@ -219,6 +220,9 @@ def test_a_backup_does_not_cost_a_stripe_its_claim_to_the_directory(tmp_path):
 def test_a_code_picks_its_stripe(tmp_path):
     lay_out(tmp_path, "a{}".format, archives_of(DATA))
     lay_out(tmp_path, "b{}".format, archives_of(DATA[::-1], "3+2"))
+    lay_out(tmp_path, "c{}".format, archives_of(DATA[1:], "rm_layered:4+2"))
+    assert command("decode", "--code", "rm_layered:4+2", tmp_path, "-").stdout == DATA[1:]
+    assert command("decode", "--code", "4+2", tmp_path, "-").stdout == DATA
     assert "5 archives of 3+2" in command("decode", tmp_path, "-", status=1).stderr
     assert command("decode", "--code", "3+2", tmp_path, "-").stdout == DATA[::-1]
     assert "by 3+2, not by 5+5" in command("verify", "--code", "5+5", tmp_path, status=1).stderr
@@ -260,7 +264,7 @@ def test_a_crowd_of_other_archives_needs_no_descriptors_and_few_words(tmp_path):
 
 def make_a_mess(rng, folder, archives, strangers):
     name = rng.choice([numbered, numbered, swift(), "part{}".format])
-    size = 80 + int.from_bytes(archives[0][4:8], "little")
+    size = 80 + sum(struct.unpack_from("<II", archives[0], 4))
     order = rng.sample(range(6), 6) if rng.random() < 0.3 else range(6)
     paths = lay_out(folder / "s", lambda index: name(order[index]), archives)
     for _ in range(rng.randint(1, 4)):
@@ -282,7 +286,7 @@ def make_a_mess(rng, folder, archives, strangers):
             (path.with_name(path.name + "~") if where == "beside" else path).write_bytes(content)
 
 
-@pytest.mark.parametrize("spec", ["4+2", STOCK])
+@pytest.mark.parametrize("spec", ["4+2", "rm_layered:4+2", STOCK])
 def test_whatever_the_mess_a_repair_loses_nothing_and_its_success_is_real(tmp_path, spec):
     rng, archives = random.Random(spec), archives_of(DATA, spec)
     strangers = [archives_of(data, spec) for data in GENERATIONS.values()]

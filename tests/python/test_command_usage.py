@@ -17,6 +17,8 @@ from support import command, noise
         "frobnicate",
         "encode",
         "decode a",
+        "decode a b c",
+        "repair a b",
         "verify --json x",
         "plan --code 10+4",
         "plan --lost",

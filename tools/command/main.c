@@ -1,5 +1,7 @@
 /* The rmec command: its usage, and the parsing of its arguments. */
+#include <errno.h>
 #include <getopt.h>
+#include <sys/stat.h>
 
 #include "base/base.h"
 #include "base/set.h"
@@ -158,6 +160,19 @@ static const char *option_name(int letter)
     return option->name;
 }
 
+/* Several words where archives go, of which none is a file, are a slip and no list. */
+static bool is_list_of_nothing(const struct subcommand *subcommand, char **operands, size_t count)
+{
+    size_t listed = count - (subcommand->fewest_operands - 1);
+    struct stat status;
+    if (subcommand->most_operands != SIZE_MAX || listed < 2)
+        return false;
+    for (size_t i = 0; i < listed; i++)
+        if (lstat(operands[i], &status) == 0 || errno != ENOENT)
+            return false;
+    return true;
+}
+
 /* Sets *help, and stops, at --help. */
 static bool parse_arguments(const struct subcommand *subcommand, int argc, char **argv,
                             struct parsed *parsed, bool *help)
@@ -182,6 +197,8 @@ static bool parse_arguments(const struct subcommand *subcommand, int argc, char 
     if (count < subcommand->fewest_operands || count > subcommand->most_operands)
         return REFUSE("too %s arguments for %s", count > subcommand->most_operands ? "many" : "few",
                       subcommand->name);
+    if (is_list_of_nothing(subcommand, argv + optind, count))
+        return REFUSE("%s does not exist, nor does any other file in the list", argv[optind]);
     parsed->request.operands = argv + optind;
     parsed->request.operand_count = count;
     return true;
