@@ -14,7 +14,6 @@ enum backend {
     BACKEND_RM_TRACE = 182
 };
 
-#define FRAGMENT_FORMAT 1
 #define NEWEST_FORMAT 2
 #define SPEC_TEXT_SIZE 48
 #define MAX_VARS 4
