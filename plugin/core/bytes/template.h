@@ -122,43 +122,88 @@ INLINE void store_within(uint8_t *slice, size_t at, size_t length, bool whole, v
  * is primitive, so no two positions count alike. Its square is T again with y and the constant
  * squared. So the slice is first divided by units of 32 pairs, and the remainder is then halved.
  * These are the constants, from 32 pairs to one. */
-static const uint8_t constants[] = {0x9e, 0xc8, 0x43, 0x8c, 0x49, 0x1e};
+#define HALVINGS 5
+static const uint8_t constants[1 + HALVINGS] = {0x9e, 0xc8, 0x43, 0x8c, 0x49, 0x1e};
 
-/* The halving loads whole vectors, and so reaches past the block. */
 struct remainder {
-    _Alignas(64) uint8_t bytes[BLOCK + ROW];
+    _Alignas(64) uint8_t bytes[BLOCK];
 };
 
-/* Takes four more units into the four at `remainder`, which lie `stride` apart, and writes the new
- * remainder over them. With units narrower than a vector, each store mends the last one's excess.
- */
-INLINE void divide(uint8_t *remainder, size_t stride, const vec next[ROWS], uint8_t constant)
+/* Takes four more units into a remainder of four. */
+INLINE void divide(vec unit[ROWS], const vec next[ROWS], uint8_t constant)
 {
-    vec q0 = LOAD(remainder);
-    vec q1 = LOAD(remainder + stride) ^ q0;
-    vec q2 = LOAD(remainder + 2 * stride) ^ q1;
-    vec q3 = LOAD(remainder + 3 * stride) ^ q2 ^ q0;
-    STORE(remainder, next[0] ^ q3 ^ q1 ^ times(prepare(q0), constant));
-    STORE(remainder + stride, next[1] ^ q2 ^ times(prepare(q1), constant));
-    STORE(remainder + 2 * stride, next[2] ^ q3 ^ times(prepare(q2), constant));
-    STORE(remainder + 3 * stride, next[3] ^ times(prepare(q3), constant));
+    vec q0 = unit[0];
+    vec q1 = unit[1] ^ q0;
+    vec q2 = unit[2] ^ q1;
+    vec q3 = unit[3] ^ q2 ^ q0;
+    unit[0] = next[0] ^ q3 ^ q1 ^ times(prepare(q0), constant);
+    unit[1] = next[1] ^ q2 ^ times(prepare(q1), constant);
+    unit[2] = next[2] ^ q3 ^ times(prepare(q2), constant);
+    unit[3] = next[3] ^ times(prepare(q3), constant);
 }
 
-/* One halving of all before the next, so that no load waits for the stores just before it. */
-INLINE void finish_checks(struct remainder *remainders, uint64_t *const *checks, size_t count)
+/* The same for a column of units that lie `stride` apart in memory. */
+INLINE void divide_at(uint8_t *remainder, size_t stride, const vec next[ROWS], uint8_t constant)
 {
-    for (size_t stage = 1, unit = ROW / 2; stage < sizeof constants; stage++, unit /= 2) {
-        for (size_t i = 0; i < count; i++) {
-            for (size_t column = 0; column < unit; column += VECTOR_BYTES) {
-                vec next[ROWS];
-                UNROLLED_FOR (row, ROWS)
-                    next[row] = LOAD(remainders[i].bytes + (ROWS + row) * unit + column);
-                divide(remainders[i].bytes + column, unit, next, constants[stage]);
-            }
+    vec unit[ROWS];
+    UNROLLED_FOR (row, ROWS)
+        unit[row] = LOAD(remainder + row * stride);
+    divide(unit, next, constant);
+    UNROLLED_FOR (row, ROWS)
+        STORE(remainder + row * stride, unit[row]);
+}
+
+/* A vector that starts with the second `bytes` of another. */
+INLINE vec second_part(vec value, size_t bytes)
+{
+    if (bytes < 8)
+        return value >> 8 * bytes;
+    vec moved;
+    UNROLLED_FOR (word, VECTOR_BYTES / 8)
+        moved[word] = value[word ^ bytes / 8];
+    return moved;
+}
+
+/* Halves the units in memory while they fill a vector, and then in registers. */
+INLINE uint64_t finish_check(uint8_t *remainder)
+{
+    vec next[ROWS];
+    UNROLLED_FOR (stage, HALVINGS) {
+        size_t size = ROW / 2 >> stage;
+        for (size_t column = 0; column + VECTOR_BYTES <= size; column += VECTOR_BYTES) {
+            UNROLLED_FOR (row, ROWS)
+                next[row] = LOAD(remainder + (ROWS + row) * size + column);
+            divide_at(remainder + column, size, next, constants[1 + stage]);
         }
     }
-    for (size_t i = 0; i < count; i++)
-        memcpy(checks[i], remainders[i].bytes, sizeof *checks[i]);
+    vec unit[ROWS];
+    UNROLLED_FOR (row, ROWS)
+        unit[row] = LOAD(remainder + row * VECTOR_BYTES);
+    UNROLLED_FOR (stage, HALVINGS) {
+        size_t size = ROW / 2 >> stage;
+        if (size >= VECTOR_BYTES)
+            continue;
+        next[0] = unit[2];
+        next[1] = second_part(unit[2], size);
+        next[2] = unit[3];
+        next[3] = second_part(unit[3], size);
+        unit[3] = second_part(unit[1], size);
+        unit[2] = unit[1];
+        unit[1] = second_part(unit[0], size);
+        divide(unit, next, constants[1 + stage]);
+    }
+    uint64_t check = 0;
+    UNROLLED_FOR (row, ROWS)
+        check |= (unit[row][0] & 0xffff) << 16 * row;
+    return check;
+}
+
+/* Fetches the next block. A step has too many short streams for the CPU to see them coming. */
+INLINE void announce(const uint8_t *slice, size_t at, bool whole)
+{
+    if (whole && at % ROW == 0)
+        UNROLLED_FOR (row, ROWS)
+            __builtin_prefetch(slice + at + BLOCK + row * ROW);
 }
 
 INLINE void add_multiples(vec sum[MIX_OUTPUTS][ROWS], const vec value[ROWS], const uint8_t *factor)
@@ -196,13 +241,18 @@ INLINE void mix_column(const struct mix *mix, struct remainder *remainder, size_
         const uint8_t *partner = next->partner;
         uint8_t *copy = next->copy;
         vec value[ROWS];
+        announce(slice, at, whole);
+        if (partner)
+            announce(partner, at, whole);
+        if (copy)
+            announce(copy, at, whole);
         UNROLLED_FOR (row, ROWS)
             value[row] = load_within(slice, at + row * ROW, length, whole);
         if (copy)
             UNROLLED_FOR (row, ROWS)
                 store_within(copy, at + row * ROW, length, whole, value[row]);
         if (next->check)
-            divide(remainder++->bytes + at % ROW, ROW, value, constants[0]);
+            divide_at(remainder++->bytes + at % ROW, ROW, value, constants[0]);
         if (partner)
             UNROLLED_FOR (row, ROWS)
                 value[row] ^= times(prepare(load_within(partner, at + row * ROW, length, whole)),
@@ -214,10 +264,11 @@ INLINE void mix_column(const struct mix *mix, struct remainder *remainder, size_
         if (r >= mix->outputs)
             continue;
         uint8_t *slice = mix->output[r].slice;
+        announce(slice, at, whole);
         UNROLLED_FOR (row, ROWS)
             store_within(slice, at + row * ROW, length, whole, sum[r][row]);
         if (mix->output[r].check)
-            divide(remainder++->bytes + at % ROW, ROW, sum[r], constants[0]);
+            divide_at(remainder++->bytes + at % ROW, ROW, sum[r], constants[0]);
     }
 }
 
@@ -244,5 +295,6 @@ TARGET void PATH(const struct mix *mix, size_t length)
     for (size_t at = block; block < length && at < block + ROW && (at < length || count);
          at += VECTOR_BYTES)
         mix_column(mix, remainders, at, length, false);
-    finish_checks(remainders, checks, count);
+    for (size_t i = 0; i < count; i++)
+        *checks[i] = finish_check(remainders[i].bytes);
 }
