@@ -247,6 +247,24 @@ TEST(the_tag_names_up_to_two_fragments_that_are_wrong_under_valid_checks)
     scene_close(&scene);
 }
 
+TEST(a_repair_from_slices_passes_a_forgery_on_and_the_tag_still_names_both)
+{
+    struct scene scene;
+    struct rmec_report report;
+    scene_open(&scene, "rm_layered:6+3", 54 * 72);
+    forge_slice(&scene, scene.sample.fragment[4], 4);
+    struct rmec_plan *plan = make_plan(scene.code, (struct rmec_loss){.lost = SET(0)});
+    struct traces traces = traces_take(&scene.sample, plan);
+    size_t size;
+    assert_ok(rmec_rebuild(plan, traces.list, traces.count, (void *[]){scene.sample.fragment[0]},
+                           scene.sample.size, &size, NULL));
+    assert_int_equal(verify_by_witnesses(&scene.sample, EMPTY, &report), RMEC_INCONSISTENT);
+    assert_set_equal(report.bad, SET(0, 4));
+    traces_free(&traces);
+    rmec_plan_destroy(plan);
+    scene_close(&scene);
+}
+
 TEST(fewer_than_k_fragments_are_checked_alone_and_not_called_verified)
 {
     struct scene scene;
@@ -303,6 +321,7 @@ int main(void)
             each_of_ten_thousand_corruptions_of_what_is_sent_is_refused_and_its_helper_named),
         cmocka_unit_test(whole_fragments_decode_around_all_the_damage_that_the_code_can_bear),
         cmocka_unit_test(the_tag_names_up_to_two_fragments_that_are_wrong_under_valid_checks),
+        cmocka_unit_test(a_repair_from_slices_passes_a_forgery_on_and_the_tag_still_names_both),
         cmocka_unit_test(fewer_than_k_fragments_are_checked_alone_and_not_called_verified),
         cmocka_unit_test(no_query_or_fragment_passes_for_that_of_another_family_or_depth),
     };
