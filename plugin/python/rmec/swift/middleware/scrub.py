@@ -5,9 +5,9 @@ import contextlib
 import functools
 import json
 import re
-from typing import Any, Callable, Iterable, Iterator, Mapping
+from typing import Any, Callable, Iterable, Iterator, Mapping, NamedTuple
 
-from eventlet import Timeout, semaphore, sleep, spawn
+from eventlet import Timeout, semaphore, spawn
 from swift.common import swob
 from swift.common.storage_policy import EC_POLICY, POLICIES, PolicyError
 from swift.obj.diskfile import DiskFileRouter
@@ -15,6 +15,7 @@ from swift.obj.diskfile import DiskFileRouter
 import rmec
 
 from ..common import settings
+from ..common.archive_file import in_turns
 from ..common.policy import UnknownPolicy
 from ..scrub import protocol
 from ..scrub.disk import Folder, NoArchive, Replaced, Unreadable
@@ -25,8 +26,8 @@ from ..scrub.subject import Holder, Piece, Subject, Version
 
 SCRUB_KEY = "HTTP_" + protocol.SCRUB_HEADER.upper().replace("-", "_")
 
-_PATH = re.compile(r"/(?!\.\.?/)([^/\0]+)/([0-9]{1,10})/([0-9a-f]{32})")
-_BYTES_A_TURN = 1 << 19
+_PATH = re.compile(r"/(?!\.\.?/)([^/\0]+)/([0-9]{1,10})(?:/([0-9a-f]{32}))?")
+_OBJECT = re.compile(r"([0-9a-f]{32}):([0-9a-f._]+)")
 _SECONDS_A_BLANK = 0.25
 
 
@@ -36,10 +37,27 @@ class _Refusal(Exception):
         self.status = status
 
 
+class _Place(NamedTuple):
+    """What a path names. The hash is empty for a whole partition."""
+
+    manager: Any
+    policy: Any
+    device: str
+    partition: int
+    name_hash: str
+
+
 def _whole_number(parameters: Mapping[str, str], name: str) -> int:
     if not re.fullmatch("[0-9]{1,19}", parameters.get(name, "")):
         raise ValueError(f"{name} must be a whole number")
     return int(parameters[name])
+
+
+def _subject(request: swob.Request, place: _Place) -> Subject:
+    given = request.params
+    size = _whole_number(given, "size")
+    version = Version(given.get("timestamp", ""), given.get("md5", ""), size)
+    return Subject(place.policy, place.partition, place.name_hash, version)
 
 
 class ScrubService:
@@ -74,11 +92,12 @@ class ScrubService:
 
     def _answer(self, request: swob.Request) -> swob.Response:
         try:
+            place = self._locate(request)
             if request.method == "GET":
-                return self._read(request)
-            if request.method == "POST":
-                return self._heal(request)
-            raise _Refusal(405, "a scrub request is a GET or a POST")
+                return (self._read if place.name_hash else self._list)(request, place)
+            if request.method == "POST" and place.name_hash:
+                return self._heal(request, place)
+            raise _Refusal(405, "a scrub request is a GET, or a POST for an object")
         except NoArchive as error:
             raise _Refusal(410 if isinstance(error, Replaced) else 404, str(error)) from error
         except (Unreadable, UnknownPolicy, rmec.Error) as error:
@@ -87,30 +106,35 @@ class ScrubService:
         except (ValueError, PolicyError) as error:
             raise _Refusal(400, str(error)) from error
 
-    def _locate(self, request: swob.Request) -> tuple[Subject, Folder]:
+    def _locate(self, request: swob.Request) -> _Place:
         if request.environ[SCRUB_KEY] != protocol.VERSION:
             raise ValueError(f"this filter has version {protocol.VERSION} of the scrub protocol")
         path = _PATH.fullmatch(request.path_info)
         if not path:
-            raise ValueError("the path must be /DEVICE/PARTITION/HASH")
+            raise ValueError("the path must be /DEVICE/PARTITION or /DEVICE/PARTITION/HASH")
         policy = POLICIES.get_by_index(request.headers.get("X-Backend-Storage-Policy-Index"))
         if policy is None or policy.policy_type != EC_POLICY:
             raise ValueError("a scrub needs an erasure-coding policy")
-        device, partition, name_hash = path[1], int(path[2]), path[3]
-        given = request.params
-        version = Version(
-            given.get("timestamp", ""), given.get("md5", ""), _whole_number(given, "size")
-        )
         manager = self._router[policy]
-        if not manager.get_dev_path(device):
+        if not manager.get_dev_path(path[1]):
             raise _Refusal(507, "it is unmounted")
-        return (
-            Subject(policy, partition, name_hash, version),
-            Folder(manager, policy, device, partition, name_hash),
-        )
+        return _Place(manager, policy, path[1], int(path[2]), path[3] or "")
 
-    def _read(self, request: swob.Request) -> swob.Response:
-        subject, folder = self._locate(request)
+    def _list(self, request: swob.Request, place: _Place) -> swob.Response:
+        asked = [_OBJECT.fullmatch(text) for text in request.params.get("objects", "").split(",")]
+        held = []
+        for found in in_turns(asked):
+            if not found or len(asked) > protocol.MOST_OBJECTS:
+                raise ValueError(f"objects must be 1 to {protocol.MOST_OBJECTS} of HASH:TIMESTAMP")
+            with contextlib.suppress(Unreadable):
+                if Folder(*place._replace(name_hash=found[1])).latest() >= found[2]:
+                    held.append(found[1])
+        scrubbing = self._state.has_pulse(place.manager.get_dev_path(place.device, False))
+        answer = json.dumps({"has": held, "scrubbing": scrubbing})
+        return swob.Response(body=answer.encode(), content_type="application/json")
+
+    def _read(self, request: swob.Request, place: _Place) -> swob.Response:
+        subject, folder = _subject(request, place), Folder(*place)
         given = request.params
         want = given.get("want")
         if want not in (protocol.SIGNATURES, protocol.FRAGMENTS):
@@ -120,28 +144,22 @@ class ScrubService:
             raise ValueError("the segments are too many, or lie past the end")
         index = _whole_number(given, "index") if "index" in given else None
         segments = range(first, first + count)
-        turn = max(_BYTES_A_TURN // subject.policy.fragment_size, 1)
         pieces: list[Piece] = []
         with contextlib.closing(folder.open(subject.version, index)) as archive:
-            for segment in segments:
+            for segment in in_turns(segments):
                 fragment = archive.fragment(segment)
                 if want == protocol.SIGNATURES:
                     pieces.append(subject.sign(fragment, archive.index, segment))
                 else:
                     pieces.append(fragment)
-                if len(pieces) % turn == 0:
-                    sleep()
             archive.drop_from_cache(segments)
-        scrubbing = self._state.has_pulse(folder.device_path)
-        head = protocol.Head(
-            archive.index, archive.others, archive.durable, archive.etag, scrubbing
-        )
+        head = protocol.Head(archive.index, archive.others, archive.durable, archive.etag)
         return swob.Response(
             body=protocol.pack(head, pieces), content_type="application/octet-stream"
         )
 
-    def _heal(self, request: swob.Request) -> swob.Response:
-        subject, folder = self._locate(request)
+    def _heal(self, request: swob.Request, place: _Place) -> swob.Response:
+        subject, folder = _subject(request, place), Folder(*place)
         index = _whole_number(request.params, "index")
         try:
             suspects = protocol.parse_holders(request.params.get("suspects", ""))

@@ -29,6 +29,11 @@ class Unreadable(Exception):
     """The archive is there, but nothing can be said about it."""
 
 
+def _latest(files: dict[str, Any]) -> str:
+    file = files.get("data_info") or files.get("ts_info")
+    return str(file["timestamp"].internal) if file else ""
+
+
 class Folder:
     """An object's directory on one device. `manager` is the policy's DiskFileManager."""
 
@@ -54,20 +59,29 @@ class Folder:
             raise Unreadable(f"cannot list {self.path}: {error.strerror}") from error
         return dict(self.manager.get_ondisk_files(names, self.path, False, policy=self.policy))
 
-    def open_durable(self) -> Archive:
-        """An archive of the version that clients are served."""
+    def _durable_file(self) -> dict[str, Any]:
         files = self._current_files().get("durable_frag_set")
         if not files:
             raise NoArchive("it has no durable archive")
-        return Archive(self, files[0], [])
+        return dict(files[0])
+
+    def durable_timestamp(self) -> str:
+        return str(self._durable_file()["timestamp"].internal)
+
+    def open_durable(self) -> Archive:
+        """An archive of the version that clients are served."""
+        return Archive(self, self._durable_file(), [])
+
+    def latest(self) -> str:
+        """The timestamp of the durable archive or the tombstone; empty if there is neither."""
+        return _latest(self._current_files())
 
     def open(self, version: Version, index: int | None) -> Archive:
         """With no index, any archive of that version."""
         current = self._current_files()
         sets = current["frag_sets"]
-        for file in (current.get("data_info"), current.get("ts_info")):
-            if file and file["timestamp"].internal > version.timestamp:
-                raise Replaced("it has a newer version")
+        if _latest(current) > version.timestamp:
+            raise Replaced("it has a newer version")
         files = {
             file["frag_index"]: file
             for timestamp, members in sets.items()

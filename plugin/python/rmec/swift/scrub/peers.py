@@ -4,31 +4,21 @@ from __future__ import annotations
 import contextlib
 import json
 import os
-import time
-from typing import Any, Iterable, Iterator, Mapping
+from typing import Any, Iterable, Iterator, Mapping, NamedTuple
 from urllib.parse import urlencode
 
-from eventlet import Timeout, sleep
+from eventlet import Timeout
 from swift.common.bufferedhttp import http_connect
 
 from ..common import settings
+from ..common.devices import Devices, Node, Trouble
 from . import protocol
 from .subject import Holder, Piece, Subject
 
-Node = dict[str, Any]
-
-_SHUN_SECONDS = 60
 _BUSY = (503, 529)
-_PAUSES_WHEN_BUSY = (0.1, 0.4, 1.0)
-_REASONS = {
-    400: "it has no filter that can scrub",
-    507: "it is unmounted",
-    **dict.fromkeys(_BUSY, "it is busy"),
-}
-
-
-def describe(node: Node) -> str:
-    return f"{node['replication_ip']}:{node['replication_port']}/{node['device']}"
+_TRIES_WHEN_BUSY = 10
+_SILENT = "it does not answer in time"
+_REASONS = {400: "it has no filter that can scrub"}
 
 
 class NoAnswer(Exception):
@@ -43,20 +33,32 @@ class _Silence(Exception):
     pass
 
 
+class _Target(NamedTuple):
+    policy: Any
+    partition: int
+    path: str
+    parameters: Mapping[str, object]
+
+
+def _about(subject: Subject, parameters: Mapping[str, object]) -> _Target:
+    named = {**subject.version._asdict(), **parameters}
+    return _Target(subject.policy, subject.partition, "/" + subject.name_hash, named)
+
+
 class Peers:
     def __init__(self, conf: Mapping[str, str]) -> None:
         self.bytes_received = 0
         self._conn_timeout = settings.real(conf, "conn_timeout", 0.5, 0.001)
         self._node_timeout = settings.real(conf, "node_timeout", 10, 0.001)
-        self._shunned_until: dict[str, float] = {}
+        self._devices = Devices()
 
     @contextlib.contextmanager
-    def _request(
-        self, method: str, node: Node, subject: Subject, parameters: Mapping[str, object]
-    ) -> Iterator[Any]:
+    def _request(self, method: str, node: Node, target: _Target) -> Iterator[Any]:
         """Gives the response. Whatever goes wrong, in the body of the `with` too, is NoAnswer."""
-        if self._shunned_until.get(describe(node), 0) > time.monotonic():
-            raise NoAnswer("it does not answer in time")
+        device = self._devices[node]
+        if device.avoided:
+            raise NoAnswer(_SILENT)
+        device.wait_for_turn()
         try:
             with contextlib.ExitStack() as opened:
                 with Timeout(self._conn_timeout, _Silence()):
@@ -64,15 +66,15 @@ class Peers:
                         node["replication_ip"],
                         node["replication_port"],
                         node["device"],
-                        subject.partition,
+                        target.partition,
                         method,
-                        "/" + subject.name_hash,
+                        target.path,
                         headers={
                             protocol.SCRUB_HEADER: protocol.VERSION,
-                            "X-Backend-Storage-Policy-Index": int(subject.policy),
+                            "X-Backend-Storage-Policy-Index": int(target.policy),
                             "User-Agent": f"object-scrubber {os.getpid()}",
                         },
-                        query_string=urlencode({**subject.version._asdict(), **parameters}),
+                        query_string=urlencode(target.parameters, safe=":,"),
                     )
                 opened.callback(connection.close)
                 with Timeout(self._node_timeout, _Silence()):
@@ -82,8 +84,8 @@ class Peers:
         except NoAnswer:
             raise
         except _Silence:
-            self._shunned_until[describe(node)] = time.monotonic() + _SHUN_SECONDS
-            raise NoAnswer("it does not answer in time") from None
+            device.suffer(Trouble.SLOW)
+            raise NoAnswer(_SILENT) from None
         except Exception as error:
             raise NoAnswer(f"it is down, or broke off ({type(error).__name__})") from error
 
@@ -100,6 +102,31 @@ class Peers:
             reason = self._read(response, 500).decode(errors="replace").strip()
             raise (Obsolete if response.status == 410 else NoAnswer)(reason)
 
+    def _get(self, node: Node, target: _Target) -> bytes:
+        device = self._devices[node]
+        for _ in range(_TRIES_WHEN_BUSY):
+            with self._request("GET", node, target) as response:
+                device.note_admission(response.status not in _BUSY)
+                if response.status not in _BUSY:
+                    self._check(response)
+                    body = self._read(response)
+                    device.served()
+                    return body
+        raise NoAnswer("it is busy")
+
+    def ask_which_it_has(
+        self, node: Node, policy: Any, partition: int, timestamps: Mapping[str, str]
+    ) -> tuple[set[str], bool]:
+        """The hashes of which it has that version durable, or a newer one; and whether a scrubber
+        is running on the device."""
+        objects = ",".join(f"{name}:{timestamp}" for name, timestamp in timestamps.items())
+        body = self._get(node, _Target(policy, partition, "", {"objects": objects}))
+        try:
+            answer = json.loads(body)
+            return set(answer["has"]), bool(answer["scrubbing"])
+        except (ValueError, KeyError, TypeError) as error:
+            raise NoAnswer("its answer was damaged on the way") from error
+
     def fetch(
         self, node: Node, subject: Subject, index: int | None, want: str, segments: range
     ) -> tuple[protocol.Head, list[Piece]]:
@@ -107,13 +134,7 @@ class Peers:
         parameters = {"want": want, "first": segments.start, "count": len(segments)}
         if index is not None:
             parameters["index"] = index
-        for pause in (*_PAUSES_WHEN_BUSY, None):
-            with self._request("GET", node, subject, parameters) as response:
-                if pause is None or response.status not in _BUSY:
-                    self._check(response)
-                    body = self._read(response)
-                    break
-            sleep(pause)
+        body = self._get(node, _about(subject, parameters))
         try:
             head, pieces = protocol.unpack(body)
         except ValueError as error:
@@ -127,7 +148,7 @@ class Peers:
     ) -> tuple[bool, str]:
         """Whether the device has moved its archive; and where to, or why not."""
         parameters = {"index": index, "suspects": protocol.format_holders(suspects)}
-        with self._request("POST", node, subject, parameters) as response:
+        with self._request("POST", node, _about(subject, parameters)) as response:
             self._check(response)
             # It sends blanks for as long as it works on its proof.
             while (first := self._read(response, 1)) == b" ":

@@ -20,18 +20,20 @@ SIGNATURES, FRAGMENTS = "signatures", "fragments"
 _WINDOW_BYTES = {SIGNATURES: 8 << 20, FRAGMENTS: 1 << 20}
 _WINDOW_SEGMENTS = 1024
 
+# How many objects one request may ask after. Their names must fit in a request line of 8 KiB.
+MOST_OBJECTS = 100
+
 _FRAME = struct.Struct("<?I")
 _CRC = struct.Struct("<I")
 
 
 class Head(NamedTuple):
-    """Which archive an answer is from, and whether a scrubber is running on its device."""
+    """Which archive an answer is from, and which others of that version its device has."""
 
     fragment: int
     others: list[int]
     durable: bool
     etag: str
-    scrubbing: bool
 
 
 def window(policy: Any, want: str) -> int:

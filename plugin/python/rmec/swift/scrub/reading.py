@@ -2,25 +2,26 @@
 from __future__ import annotations
 
 import itertools
-from typing import AbstractSet, Callable, Iterable, Iterator
+from typing import AbstractSet, Any, Callable, Iterable, Iterator, Optional
 
 from eventlet import GreenPool
 
+from ..common.devices import Node
 from . import protocol
-from .peers import NoAnswer, Node, Obsolete, Peers
+from .peers import NoAnswer, Obsolete, Peers
 from .subject import Holder, Piece, Subject
 
-_Ask = tuple[Node, "int | None"]
+_Ask = tuple[Node, Optional[int]]
 
 
-def primaries(subject: Subject) -> list[Node]:
-    return list(subject.policy.object_ring.get_part_nodes(subject.partition))
+def primaries(policy: Any, partition: int) -> list[Node]:
+    return list(policy.object_ring.get_part_nodes(partition))
 
 
-def handoffs(subject: Subject) -> Iterator[Node]:
+def handoffs(policy: Any, partition: int) -> Iterator[Node]:
     """As many as there are primaries, which is as far as the proxy looks."""
-    ring = subject.policy.object_ring
-    return itertools.islice(ring.get_more_nodes(subject.partition), int(ring.replica_count))
+    ring = policy.object_ring
+    return itertools.islice(ring.get_more_nodes(partition), int(ring.replica_count))
 
 
 class Reading:
@@ -91,10 +92,10 @@ class Reading:
         return {**columns, **self._fetch(others, segments)}
 
     def _start(self, segments: range) -> dict[Holder, list[Piece]]:
-        subject = self.subject
-        columns = self._find(primaries(subject), segments, True)
-        if len(columns) < subject.policy.object_ring.replica_count:
-            columns.update(self._find(handoffs(subject), segments, False))
+        policy, partition = self.subject.policy, self.subject.partition
+        columns = self._find(primaries(policy, partition), segments, True)
+        if len(columns) < policy.object_ring.replica_count:
+            columns.update(self._find(handoffs(policy, partition), segments, False))
         for holder in self._ignored:
             self.heads.pop(holder, None)
         return columns

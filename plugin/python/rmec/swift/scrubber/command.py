@@ -13,7 +13,8 @@ from swift.common.utils import list_from_csv, parse_options, read_conf_dir
 import rmec
 
 from ..common.settings import BadSetting
-from .daemon import SECTION, Scrubber, Selection
+from .daemon import Scrubber
+from .settings import SECTION, Selection
 
 
 def _with_our_section(path: str) -> io.StringIO:

@@ -5,11 +5,12 @@ import itertools
 from dataclasses import dataclass, field
 from typing import Callable, Iterator
 
+from ..common.devices import Node
 from ..scrub import protocol
 from ..scrub.healing import Refused, require_reserve
-from ..scrub.peers import NoAnswer, Node, Obsolete, Peers
+from ..scrub.peers import NoAnswer, Peers
 from ..scrub.proof import Proof, prove
-from ..scrub.reading import Reading, handoffs, primaries
+from ..scrub.reading import Reading
 from ..scrub.signatures import Comparison, Fault
 from ..scrub.subject import Holder, Subject
 
@@ -42,30 +43,17 @@ class Verdict:
     unresolved: str = ""
     proved: bool = False
 
+    @property
+    def is_mended(self) -> bool:
+        """Whether all that is left of it is known to be sound."""
+        return self.proved and all(finding.quarantined for finding in self.findings)
+
 
 class Examiner:
     def __init__(self, peers: Peers, pace: Callable[[int], None], most_subsets: int) -> None:
         self._peers = peers
         self._pace = pace
         self._most_subsets = most_subsets
-
-    def is_anothers(self, subject: Subject, device_id: int, needs_pulse: bool) -> bool:
-        """The object's hash puts its devices in a line, and it falls to the first one that is up
-        and has it. With `needs_pulse`, that device must also have a scrubber running."""
-        line = primaries(subject)
-        turn = int(subject.name_hash, 16) % len(line)
-        for node in itertools.chain(line[turn:], line[:turn], handoffs(subject)):
-            if node["id"] == device_id:
-                break
-            try:
-                head, _ = self._peers.fetch(node, subject, None, protocol.SIGNATURES, range(0))
-            except Obsolete:
-                return True
-            except NoAnswer:
-                continue
-            if head.durable and (head.scrubbing or not needs_pulse):
-                return True
-        return False
 
     def _reading(self, subject: Subject, want: str) -> Reading:
         return Reading(self._peers, subject, want, self._pace)

@@ -7,7 +7,7 @@ from typing import Any, Mapping
 
 from swift.common.utils import dump_recon_cache
 
-from ..scrub.peers import describe
+from ..common.devices import describe
 from ..scrub.subject import Subject
 from .examiner import Finding, Verdict
 
