@@ -74,9 +74,9 @@ static uint8_t *slice_at(const struct shape *shape, unsigned slot, unsigned z)
 
 static unsigned digit_weight(const struct shape *shape, unsigned slot)
 {
-    unsigned weight = shape->slices / shape->m;
-    for (unsigned digit = slot / shape->m % shape->digits; digit > 0; digit--)
-        weight /= shape->m;
+    unsigned weight = 1;
+    for (unsigned digit = slot / shape->m % shape->digits + 1; digit < shape->digits; digit++)
+        weight *= shape->m;
     return weight;
 }
 
@@ -133,6 +133,8 @@ static uint64_t mask(uint32_t tag, unsigned index, unsigned z)
 uint32_t reference_layered_encode(unsigned k, unsigned m, unsigned digits, const uint8_t *data,
                                   size_t size, uint8_t *const *bodies)
 {
+    if (!k || !m || !digits)
+        abort();
     struct shape shape = {k, m, digits, 1, 0, bodies};
     for (unsigned i = 0; i < digits; i++)
         shape.slices *= m;

@@ -42,6 +42,7 @@ static inline unsigned index_of(const struct layers *layers, unsigned slot)
 
 static inline unsigned digit_of(const struct layers *layers, unsigned slot)
 {
+    /* NOLINTNEXTLINE(clang-analyzer-core.DivideZero): m and the digits are at least 2. */
     return slot / layers->m % layers->digits;
 }
 

@@ -58,10 +58,11 @@ static inline enum family_id identity_family(const struct identity *identity)
     return identity->checks_size ? FAMILY_LAYERED : FAMILY_SCALAR;
 }
 
-/* For a layered code. */
+/* A scalar code's payload is one slice. */
 static inline size_t slice_size(const struct identity *identity)
 {
-    return identity->payload_size / (identity->checks_size / CHECK_SIZE);
+    size_t slices = identity->checks_size / CHECK_SIZE;
+    return identity->payload_size / (slices ? slices : 1);
 }
 
 /* Checks what can be checked without a code: the limits, and that our own id fits the sizes. */

@@ -11,26 +11,27 @@ struct sample {
     struct slice slice[MOST_SLICES];
     uint16_t number[MOST_SLICES];
     const uint8_t *stored[MOST_SLICES];
+    uint64_t found[MOST_SLICES];
 };
 
 /* Takes a slice from its `position` among the `total` at `start`, which their checks follow. */
 static void sample_add(struct sample *sample, size_t number, const uint8_t *start, size_t length,
                        size_t position, size_t total)
 {
-    sample->slice[sample->count] = (struct slice){.bytes = (uint8_t *)start + position * length};
+    sample->slice[sample->count] = (struct slice){.bytes = (uint8_t *)start + position * length,
+                                                  .check = &sample->found[sample->count]};
+    sample->found[sample->count] = 0;
     sample->number[sample->count] = (uint16_t)number;
     sample->stored[sample->count++] = start + total * length + position * CHECK_SIZE;
 }
 
-static enum rmec_status sample_check(struct sample *sample, const struct identity *identity,
+static enum rmec_status sample_check(const struct sample *sample, const struct identity *identity,
                                      unsigned index, struct rmec_report *report)
 {
-    uint64_t found[MOST_SLICES];
-    for (size_t i = 0; i < sample->count; i++)
-        sample->slice[i].check = &found[i];
     sweep(sample->slice, sample->count, slice_size(identity));
     for (size_t i = 0; i < sample->count; i++)
-        if (found[i] != check_load(sample->stored[i], identity->tag, index, sample->number[i]))
+        if (sample->found[i] !=
+            check_load(sample->stored[i], identity->tag, index, sample->number[i]))
             return FAIL(report, RMEC_BAD_CHECKSUM, "its slice %u fails its check",
                         sample->number[i]);
     return RMEC_OK;

@@ -65,7 +65,7 @@ static enum rmec_status from_layers(const struct rmec_plan *plan, const struct a
     unsigned lost = set_next(&plan->lost, 0);
     struct pattern pattern = {.wanted = plan->lost, .variant = FROM_REPAIR_LAYERS};
     struct flow flow;
-    uint64_t found[MOST_SLICES];
+    uint64_t found[MOST_SLICES] = {0};
     uint64_t *checks = malloc(plan->code->n * slices * sizeof *checks);
     bool ok = flow_open(&flow, plan->code, &pattern, slice_size(identity)) && checks;
     if (ok) {

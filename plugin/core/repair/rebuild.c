@@ -7,8 +7,10 @@
 static enum rmec_status rebuild(const struct rmec_plan *plan, const struct answers *answers,
                                 void *const *fragments, struct rmec_report *report)
 {
+    struct ranking lost = {0};
+    ranking_append(&lost, plan->lost);
     uint8_t *payloads[RMEC_MAX_FRAGMENTS];
-    for (unsigned i = 0, count = set_count(plan->lost); i < count; i++) {
+    for (unsigned i = 0; i < lost.count; i++) {
         if (!fragments || !fragments[i])
             return FAIL(report, RMEC_INVALID, "an output is NULL");
         payloads[i] = (uint8_t *)fragments[i] + RMEC_HEADER_SIZE;
@@ -16,9 +18,9 @@ static enum rmec_status rebuild(const struct rmec_plan *plan, const struct answe
     enum rmec_status status = plan->code->family->rebuild(plan, answers, payloads, report);
     if (status)
         return status;
-    SET_FOR_EACH (index, &plan->lost) {
-        struct header header = header_for_rebuilt(&answers->header, index);
-        fragment_seal(*fragments++, &header);
+    for (unsigned i = 0; i < lost.count; i++) {
+        struct header header = header_for_rebuilt(&answers->header, lost.index[i]);
+        fragment_seal(fragments[i], &header);
     }
     report->verified = plan->verifies;
     return RMEC_OK;
