@@ -1,4 +1,5 @@
 /* The linker sends the library's allocations through the wrappers here. */
+#include "scalar/scalar.h"
 #include "support.h"
 
 static long countdown = -1; /* the allocation to fail, counted from now */
@@ -106,6 +107,7 @@ static enum rmec_status travel(struct journey *journey)
         status = repair(journey);
     rmec_plan_destroy(journey->plan);
     rmec_code_destroy(journey->code);
+    scalar_drop_helper_programs();
     return status;
 }
 

@@ -4,10 +4,13 @@
 
 #include "every_kernel.h"
 #include "formats/checksum.h"
+#include "kernels/jit/jit.h"
+#include "kernels/jit/pages.h"
 #include "kernels/layout.h"
 #include "kernels/program.h"
 #include "kernels/signature.h"
 #include "reference.h"
+#include "scalar/scalar.h"
 #include "support.h"
 
 static const size_t lengths[] = {0,   1,   15,  31,   32,   33,   63,  65,
@@ -103,7 +106,7 @@ static void compare_conversion(unsigned planes, size_t size)
     uint8_t *payload = random_bytes(size, size);
     uint8_t *back = dirty(size);
     uint8_t *stream = dirty(planes * length);
-    for (size_t offset = 0; offset < length; offset += PIECE) {
+    for (size_t offset = 0; offset < length; offset += layout_piece(&layout, 0)) {
         layout_read(&layout, payload, offset, stream + offset * planes);
         layout_write(&layout, back, offset, stream + offset * planes);
     }
@@ -215,6 +218,28 @@ TEST(one_kernel_encodes_a_second_traces_and_a_third_rebuilds)
     rmec_code_destroy(code);
 }
 
+TEST(a_helper_keeps_its_program_from_one_fragment_to_the_next)
+{
+    struct rmec_code *code = make_code("10+4");
+    struct rmec_plan *plan = make_plan(code, (struct rmec_loss){.lost = SET(0)});
+    struct sample sample = sample_make(code, 100, 5, false);
+    scalar_drop_helper_programs();
+    size_t before = pages_bytes_in_use();
+    /* Each fragment is one tile, so only a program that is kept grows hot. */
+    for (unsigned round = 0; round <= HOT_TILES; round++) {
+        struct traces traces = traces_take(&sample, plan);
+        if (round == HOT_TILES) {
+            assert_int_equal(pages_bytes_in_use() > before,
+                             kernel_current()->routines->isa != NULL);
+            assert_ok(try_rebuild(&sample, plan, &traces, NULL));
+        }
+        traces_free(&traces);
+    }
+    sample_free(&sample);
+    rmec_plan_destroy(plan);
+    rmec_code_destroy(code);
+}
+
 TEST(an_unknown_kernel_is_refused_with_the_choices)
 {
     struct rmec_report report;
@@ -233,6 +258,7 @@ int main(void)
         cmocka_unit_test(bytes_and_words_turn_into_planes_and_back),
         cmocka_unit_test(no_kernel_needs_alignment_or_runs_past_a_buffer),
         cmocka_unit_test(one_kernel_encodes_a_second_traces_and_a_third_rebuilds),
+        cmocka_unit_test(a_helper_keeps_its_program_from_one_fragment_to_the_next),
         cmocka_unit_test(an_unknown_kernel_is_refused_with_the_choices),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -3,6 +3,10 @@
 #include "kernels/signature.h"
 #include "kernels/tiles.h"
 
+/* Bytes of each plane in a piece: few enough that every step finds it in the cache. */
+#define PIECE (32 * TILE)
+#define CONVERTED_PIECE (4 * TILE)
+
 size_t layout_plane_size(const struct layout *layout)
 {
     size_t size = divide_up(layout->payload_size, layout->planes);
@@ -11,7 +15,12 @@ size_t layout_plane_size(const struct layout *layout)
 
 size_t layout_piece(const struct layout *layout, size_t offset)
 {
-    return min_size(layout_plane_size(layout) - offset, PIECE);
+    return min_size(layout_plane_size(layout) - offset, layout->symbols ? CONVERTED_PIECE : PIECE);
+}
+
+size_t layout_buffer_size(const struct layout *layout)
+{
+    return layout->symbols ? layout->planes * round_up(layout_piece(layout, 0), TILE) : 0;
 }
 
 /* Converts either way, since the transposition is its own inverse. `from` ends after `readable`
@@ -57,13 +66,13 @@ void layout_write(const struct layout *layout, uint8_t *payload, size_t offset,
 
 bool layout_sign(const struct layout *layout, const uint8_t *payload, uint32_t *signatures)
 {
-    uint8_t *buffer = tiles_allocate(layout->planes * PIECE);
+    uint8_t *buffer = tiles_allocate(layout_buffer_size(layout));
     if (!buffer)
         return false;
     struct sign_ring rings[MAX_PLANES];
     struct signer signer;
     signer_start(&signer, rings, layout->planes);
-    for (size_t offset = 0; offset < layout_plane_size(layout); offset += PIECE)
+    for (size_t offset = 0; offset < layout_plane_size(layout); offset += layout_piece(layout, 0))
         signer_add(&signer, layout_read(layout, payload, offset, buffer),
                    layout_piece(layout, offset));
     signer_finish(&signer, signatures);

@@ -5,9 +5,6 @@
 
 #include "kernels/kernel.h"
 
-/* Bytes of each plane in a piece: small enough that every pass over it finds it in the cache. */
-#define PIECE (4 * TILE)
-
 struct layout {
     unsigned planes;
     bool symbols; /* the payload holds symbols, not planes */
@@ -19,7 +16,10 @@ size_t layout_plane_size(const struct layout *layout);
 /* The bytes of each plane in the piece that starts at `offset` in the planes. */
 size_t layout_piece(const struct layout *layout, size_t offset);
 
-/* The planes of that piece: in the payload itself, or in `buffer`, of planes * PIECE bytes. */
+/* What a piece takes once it is converted; 0 if the payload needs no conversion. */
+size_t layout_buffer_size(const struct layout *layout);
+
+/* The planes of that piece: in the payload itself, or in `buffer`. */
 const uint8_t *layout_read(const struct layout *layout, const uint8_t *payload, size_t offset,
                            uint8_t *buffer);
 

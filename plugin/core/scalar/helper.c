@@ -4,18 +4,66 @@
 #include "kernels/signature.h"
 #include "scalar/scalar.h"
 
-static bool link_query(struct program *program, const struct query *query)
+/* A helper has no code to keep its programs in, so the process keeps about a thousand. */
+#define PROGRAM_BYTES (16 << 10)
+static _Atomic(struct cache *) programs;
+
+struct query_program {
+    struct cached cached;
+    struct program program;
+};
+
+/* The masks take the place of a set of fragments. */
+static struct pattern pattern_for(const struct query *query)
 {
-    struct bitmatrix matrix;
-    if (!bitmatrix_init(&matrix, query->bits, query->planes))
-        return false;
+    struct pattern pattern = {.variant = query->bits << 8 | query->planes};
     for (unsigned row = 0; row < query->bits; row++)
-        bitmatrix_add_mask(&matrix, row, 0, query->mask[row]);
-    program_add_input(program, query->planes);
-    program_add_output(program, query->bits);
-    bool ok = program_link(program, &matrix);
-    bitmatrix_free(&matrix);
-    return ok;
+        pattern.present.bits[row / 4] |= (uint64_t)query->mask[row] << row % 4 * MAX_PLANES;
+    return pattern;
+}
+
+static void destroy(struct cached *cached)
+{
+    program_free(&((struct query_program *)cached)->program);
+    free(cached);
+}
+
+static struct cached *create(const void *context, const struct pattern *pattern)
+{
+    (void)context;
+    struct query_program *made = calloc(1, sizeof *made);
+    if (!made)
+        return NULL;
+    uint64_t rows[MAX_PLANES];
+    struct bitmatrix matrix = {(unsigned)pattern->variant >> 8, pattern->variant & 0xff, 1, rows};
+    for (unsigned row = 0; row < matrix.rows; row++)
+        rows[row] = (uint16_t)(pattern->present.bits[row / 4] >> row % 4 * MAX_PLANES);
+    program_add_input(&made->program, matrix.columns);
+    program_add_output(&made->program, matrix.rows);
+    if (program_link(&made->program, &matrix))
+        return &made->cached;
+    destroy(&made->cached);
+    return NULL;
+}
+
+/* For the caller to release; NULL if memory runs out. */
+static struct query_program *acquire_program(const struct query *query)
+{
+    struct cache *cache = atomic_load(&programs);
+    if (!cache) {
+        struct cache *made = cache_create((struct recipe){create, destroy, NULL, PROGRAM_BYTES});
+        if (atomic_compare_exchange_strong(&programs, &cache, made))
+            cache = made;
+        else
+            cache_destroy(made);
+    }
+    struct pattern pattern = pattern_for(query);
+    return cache ? (struct query_program *)cache_acquire(cache, &pattern) : NULL;
+}
+
+void scalar_drop_helper_programs(void)
+{
+    cache_destroy(atomic_exchange(&programs, NULL));
 }
 
 enum rmec_status scalar_trace(struct trace *trace, const uint8_t *payload, uint8_t *body,
@@ -23,24 +71,25 @@ enum rmec_status scalar_trace(struct trace *trace, const uint8_t *payload, uint8
 {
     const struct query *query = &trace->query;
     struct layout layout = header_layout(&trace->header);
-    struct program program = {0};
+    size_t plane_size = layout_plane_size(&layout);
+    struct query_program *kept = acquire_program(query);
     struct runner runner = {0};
-    uint8_t *buffer = tiles_allocate(layout.symbols ? query->planes * PIECE : 0);
-    bool ok = buffer && link_query(&program, query) &&
-              runner_open(&runner, &program, layout_plane_size(&layout));
+    uint8_t *buffer = tiles_allocate(layout_buffer_size(&layout));
+    bool ok = buffer && kept && runner_open(&runner, &kept->program, plane_size);
 
     struct sign_ring rings[MAX_PLANES];
     struct signer signer;
     signer_start(&signer, rings, query->planes);
-    for (size_t offset = 0; ok && offset < layout_plane_size(&layout); offset += PIECE) {
+    for (size_t offset = 0, length; ok && offset < plane_size; offset += length) {
+        length = layout_piece(&layout, offset);
         const uint8_t *input = layout_read(&layout, payload, offset, buffer);
         uint8_t *output = body + offset * query->bits;
-        runner_run(&runner, &input, &output, layout_piece(&layout, offset));
-        signer_add(&signer, input, layout_piece(&layout, offset));
+        runner_run(&runner, &input, &output, length);
+        signer_add(&signer, input, length);
     }
     signer_finish(&signer, trace->signatures.plane);
     runner_close(&runner);
-    program_free(&program);
+    cache_release((struct cached *)kept);
     tiles_free(buffer);
     return ok ? RMEC_OK : FAIL_MEMORY(report);
 }

@@ -54,7 +54,7 @@ static void rebuild_piece(const struct rebuild *rebuild, const struct runner *ru
     SET_FOR_EACH (index, &rebuild->plan->helpers)
         inputs[next++] = rebuild->answers->body[index] + offset * rebuild->plan->query[index].bits;
     for (size_t i = 0; i < rebuild->lost.count; i++)
-        outputs[i] = layout->symbols ? buffers + i * layout->planes * PIECE
+        outputs[i] = layout->symbols ? buffers + i * layout_buffer_size(layout)
                                      : rebuild->payloads[i] + offset * layout->planes;
     runner_run(runner, inputs, outputs, length);
     for (size_t i = 0; i < rebuild->lost.count; i++) {
@@ -70,22 +70,21 @@ static bool rebuild_payloads(const struct rebuild *rebuild)
     const struct layout *layout = &rebuild->layout;
     size_t planes = (size_t)rebuild->lost.count * layout->planes;
     struct runner runner;
-    struct sign_ring *rings = tiles_allocate(planes * sizeof *rings);
-    uint8_t *buffers = tiles_allocate(layout->symbols ? planes * PIECE : 0);
-    bool ok = runner_open(&runner, &rebuild->proof->program, layout_plane_size(layout)) && rings &&
-              buffers;
+    size_t plane_size = layout_plane_size(layout);
+    struct sign_ring *rings =
+        tiles_allocate(planes * sizeof *rings + rebuild->lost.count * layout_buffer_size(layout));
+    bool ok = runner_open(&runner, &rebuild->proof->program, plane_size) && rings;
     if (ok) {
         struct signer signers[RMEC_MAX_FRAGMENTS];
         for (size_t i = 0; i < rebuild->lost.count; i++)
             signer_start(&signers[i], rings + i * layout->planes, layout->planes);
-        for (size_t offset = 0; offset < layout_plane_size(layout); offset += PIECE)
-            rebuild_piece(rebuild, &runner, signers, buffers, offset);
+        for (size_t offset = 0, step = layout_piece(layout, 0); offset < plane_size; offset += step)
+            rebuild_piece(rebuild, &runner, signers, (uint8_t *)(rings + planes), offset);
         for (size_t i = 0; i < rebuild->lost.count; i++)
             signer_finish(&signers[i], rebuild->answers->signatures[rebuild->lost.index[i]].plane);
     }
     runner_close(&runner);
     tiles_free(rings);
-    tiles_free(buffers);
     return ok;
 }
 
