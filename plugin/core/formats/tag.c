@@ -15,8 +15,10 @@ bool tagger_open(struct tagger *tagger, unsigned payloads)
 uint32_t tagger_finish(const struct tagger *tagger)
 {
     uint32_t signatures[RMEC_MAX_FRAGMENTS];
-    for (unsigned i = 0; i < tagger->count; i++)
-        signer_finish(&tagger->signer[i], &signatures[i]);
+    /* All are as long, so they finish together, as the planes of one stream do. */
+    struct signer all = tagger->signer[0];
+    all.planes = tagger->count;
+    signer_finish(&all, signatures);
     return crc_update(0, signatures, tagger->count * sizeof *signatures);
 }
 

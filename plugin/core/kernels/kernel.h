@@ -18,7 +18,6 @@
  * it can continue it. */
 #define SIGN_DEGREE 32
 #define SIGN_TAP 8
-#define SIGN_ZERO_TILES 3
 struct sign_ring {
     _Alignas(64) uint8_t bytes[SIGN_DEGREE * 64];
 };
@@ -40,8 +39,8 @@ struct routines {
     void (*sign_and_copy)(struct sign_ring *ring, size_t done, const uint8_t *plane, size_t tiles,
                           uint8_t *copy);
 
-    /* Feeds SIGN_ZERO_TILES of zeros, and gives the last tile of the quotient by 8-byte units. */
-    void (*sign_reduce)(struct sign_ring *ring, size_t done, uint8_t *words);
+    /* Ends the divisions. Each ring then begins with its remainder, which fills a tile. */
+    void (*sign_reduce)(struct sign_ring *rings, size_t done, unsigned planes);
 
     /* Turns tiles of 8- or 16-bit symbols into tiles of planes, or back. */
     void (*transpose)(uint8_t *to, const uint8_t *from, unsigned planes, size_t tiles);

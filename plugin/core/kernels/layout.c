@@ -7,12 +7,6 @@
 #define PIECE (32 * TILE)
 #define CONVERTED_PIECE (4 * TILE)
 
-size_t layout_plane_size(const struct layout *layout)
-{
-    size_t size = divide_up(layout->payload_size, layout->planes);
-    return layout->symbols ? round_up(size, layout->planes / 8) : size;
-}
-
 size_t layout_piece(const struct layout *layout, size_t offset)
 {
     return min_size(layout_plane_size(layout) - offset, layout->symbols ? CONVERTED_PIECE : PIECE);

@@ -11,7 +11,11 @@ struct layout {
     size_t payload_size;
 };
 
-size_t layout_plane_size(const struct layout *layout);
+static inline size_t layout_plane_size(const struct layout *layout)
+{
+    size_t size = divide_up(layout->payload_size, layout->planes);
+    return layout->symbols ? round_up(size, layout->planes / 8) : size;
+}
 
 /* The bytes of each plane in the piece that starts at `offset` in the planes. */
 size_t layout_piece(const struct layout *layout, size_t offset);

@@ -44,23 +44,12 @@ void signer_add_and_copy(struct signer *signer, const uint8_t *plane, size_t len
     copy_short(copy + length - rest, plane + length - rest, rest);
 }
 
-static uint32_t finish_plane(const struct signer *signer, unsigned plane)
-{
-    /* What the last words of the quotient add to the tile of zeros that follows them. */
-    _Alignas(CACHE_LINE) uint64_t word[SIGN_DEGREE];
-    signer->routines->sign_reduce(&signer->rings[plane], signer->tiles, (uint8_t *)word);
-    word[0] ^= word[SIGN_DEGREE - 1];
-    for (size_t i = 0; i < SIGN_TAP; i++)
-        word[i] ^= word[SIGN_DEGREE - SIGN_TAP + i];
-
-    /* Undoing zlib's two inversions leaves the linear part of its CRC. */
-    return ~crc_update(UINT32_MAX, word, sizeof word);
-}
-
 void signer_finish(const struct signer *signer, uint32_t *signatures)
 {
+    signer->routines->sign_reduce(signer->rings, signer->tiles, signer->planes);
+    /* Undoing zlib's two inversions leaves the linear part of its CRC. */
     for (unsigned plane = 0; plane < signer->planes; plane++)
-        signatures[plane] = finish_plane(signer, plane);
+        signatures[plane] = ~crc_update(UINT32_MAX, signer->rings[plane].bytes, TILE);
 }
 
 void sign_stream(const uint8_t *stream, unsigned planes, size_t length, uint32_t *signatures)

@@ -17,7 +17,7 @@ typedef uint64_t vec __attribute__((vector_size(VECTOR_BYTES), aligned(1), may_a
 
 /* The loops over registers must vanish, whatever the optimisation level. */
 /* NOLINTNEXTLINE(bugprone-macro-parentheses): `i` is declared here. */
-#define UNROLLED_FOR(i, count) _Pragma("GCC unroll 8") for (size_t i = 0; i < (count); i++)
+#define UNROLLED_FOR(i, count) _Pragma("GCC unroll 32") for (size_t i = 0; i < (count); i++)
 
 #if VECTOR_BYTES > 32
 #define ACCUMULATORS (TILE / VECTOR_BYTES)
@@ -101,14 +101,16 @@ TARGET static void transpose(uint8_t *to, const uint8_t *from, unsigned planes, 
 TARGET static void copy_rows(uint8_t *to, size_t to_stride, const uint8_t *from, size_t from_stride,
                              size_t rows, size_t bytes)
 {
+    if (bytes < VECTOR_BYTES) {
+        for (size_t row = 0; row < rows; row++)
+            copy_short(to + row * to_stride, from + row * from_stride, bytes);
+        return;
+    }
+    size_t last = bytes - VECTOR_BYTES;
     for (; rows > 0; rows--, to += to_stride, from += from_stride) {
-        if (bytes < VECTOR_BYTES) {
-            copy_short(to, from, bytes);
-            continue;
-        }
-        for (size_t at = 0; at + VECTOR_BYTES < bytes; at += VECTOR_BYTES)
+        for (size_t at = 0; at < last; at += VECTOR_BYTES)
             STORE(to + at, LOAD(from + at));
-        STORE(to + bytes - VECTOR_BYTES, LOAD(from + bytes - VECTOR_BYTES));
+        STORE(to + last, LOAD(from + last));
     }
 }
 

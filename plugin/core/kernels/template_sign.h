@@ -73,25 +73,57 @@ TARGET __attribute__((nonnull)) static void sign_and_copy(struct sign_ring *ring
     divide(ring->bytes, done, plane, TILE, tiles, copy);
 }
 
-TARGET static void sign_reduce(struct sign_ring *ring, size_t done, uint8_t *words)
+#define WORDS (VECTOR_BYTES / 8)
+/* Four tiles of zeros follow a plane, and the last of them takes the remainder. */
+#define ZERO_UNITS (3 * TILE / VECTOR_BYTES)
+
+/* The vector that starts `words` before `high`. */
+INLINE vec straddle(vec low, vec high, size_t words)
 {
-    static _Alignas(CACHE_LINE) const uint8_t zeros[TILE];
-    divide(ring->bytes, done, zeros, 0, SIGN_ZERO_TILES, NULL);
-    _Alignas(CACHE_LINE) uint8_t q[RING_BYTES];
-    for (size_t at = 0; at < RING_BYTES; at += GROUP) {
-        const uint8_t *group = ring->bytes + ((done + SIGN_ZERO_TILES) * TILE + at) % RING_BYTES;
-        UNROLLED_FOR (i, 4)
-            STORE(q + at + i * VECTOR_BYTES, LOAD(group + i * VECTOR_BYTES));
+    vec result = {0};
+#if defined(__clang__)
+    UNROLLED_FOR (i, WORDS)
+        result[i] = i < words ? low[WORDS - words + i] : high[i - words];
+    return result;
+#else
+    UNROLLED_FOR (i, WORDS)
+        result[i] = WORDS - words + i;
+    return __builtin_shuffle(low, high, result);
+#endif
+}
+
+/* Multiplies by the divisor for units of `words`, which leaves the quotient for those in the first
+ * half. */
+INLINE void narrow(vec *q, size_t words)
+{
+    size_t half = SIGN_DEGREE * words / WORDS;
+    UNROLLED_FOR (i, half)
+        q[i] ^= q[half + i] ^ q[half + i - SIGN_TAP * words / WORDS] ^
+                straddle(q[half + i - 1], q[half + i], words);
+}
+
+TARGET static void sign_reduce(struct sign_ring *rings, size_t done, unsigned planes)
+{
+    for (struct sign_ring *ring = rings; ring < rings + planes; ring++) {
+        vec q[SIGN_DEGREE + ZERO_UNITS];
+        UNROLLED_FOR (i, SIGN_DEGREE)
+            q[i] = LOAD(ring->bytes + (done * TILE + i / 4 * GROUP) % RING_BYTES +
+                        i % 4 * VECTOR_BYTES);
+        UNROLLED_FOR (i, ZERO_UNITS)
+            q[SIGN_DEGREE + i] = q[i] ^ q[SIGN_DEGREE + i - SIGN_TAP] ^ q[SIGN_DEGREE + i - 1];
+        if (WORDS > 4)
+            narrow(q + ZERO_UNITS, 4);
+        if (WORDS > 2)
+            narrow(q + ZERO_UNITS, 2);
+        if (WORDS > 1)
+            narrow(q + ZERO_UNITS, 1);
+
+        /* What the last words of the quotient add to the tile of zeros that follows them. */
+        vec *last = q + ZERO_UNITS;
+        UNROLLED_FOR (i, SIGN_TAP / WORDS)
+            last[i] ^= last[(SIGN_DEGREE - SIGN_TAP) / WORDS + i];
+        last[0] ^= (vec){last[SIGN_DEGREE / WORDS - 1][WORDS - 1]};
+        UNROLLED_FOR (i, SIGN_DEGREE / WORDS)
+            STORE(ring->bytes + i * VECTOR_BYTES, last[i]);
     }
-    _Pragma("GCC unroll 3") for (size_t unit = VECTOR_BYTES / 2; unit >= 8; unit /= 2)
-    {
-        const uint8_t *later = q + SIGN_DEGREE * unit;
-        UNROLLED_FOR (i, SIGN_DEGREE * unit / VECTOR_BYTES) {
-            size_t at = i * VECTOR_BYTES;
-            STORE(q + at, LOAD(q + at) ^ LOAD(later + at) ^ LOAD(later + at - unit) ^
-                              LOAD(later + at - SIGN_TAP * unit));
-        }
-    }
-    UNROLLED_FOR (i, TILE / VECTOR_BYTES)
-        STORE(words + i * VECTOR_BYTES, LOAD(q + i * VECTOR_BYTES));
 }
