@@ -7,33 +7,68 @@
 
 #define SIGNATURE_BITS 32
 
-/* The sum of word[i] * signatures[i], by Horner's rule on the bits of the coefficients. */
-static struct signatures syndrome(const struct code *code, const gf_elem *word,
-                                  const struct signatures *signatures)
-{
-    struct signatures sum = {{0}};
-    for (unsigned bit = code->w; bit-- > 0;) {
-        uint32_t carry = sum.plane[code->w - 1];
-        for (unsigned p = code->w; p-- > 0;)
-            sum.plane[p] = (p ? sum.plane[p - 1] : 0) ^ (code->field.modulus >> p & 1 ? carry : 0);
-        for (unsigned i = 0; i < code->n; i++)
-            if (word[i] >> bit & 1)
-                for (unsigned p = 0; p < MAX_PLANES; p++)
-                    sum.plane[p] ^= signatures[i].plane[p];
+typedef uint32_t four_planes __attribute__((vector_size(16), aligned(4), may_alias));
+
+/* For each bit of a nibble, four words that are all ones if it is set. */
+#define ALL(bit)                                                                                   \
+    {                                                                                              \
+        -(bit), -(bit), -(bit), -(bit)                                                             \
     }
-    return sum;
+#define NIBBLE(n)                                                                                  \
+    {                                                                                              \
+        ALL(1U & (n)), ALL(1U & (n) >> 1), ALL(1U & (n) >> 2), ALL(1U & (n) >> 3)                  \
+    }
+#define FOUR(f, n) f(n), f((n) + 1), f((n) + 2), f((n) + 3)
+
+/* Adds what four bits of the coefficients make of four planes to the unreduced product. */
+static void add_products(const struct code *code, const gf_elem *word,
+                         const struct signatures *signatures, unsigned bit, unsigned plane,
+                         uint32_t *product)
+{
+    static const four_planes masks[16][4] = {FOUR(NIBBLE, 0), FOUR(NIBBLE, 4), FOUR(NIBBLE, 8),
+                                             FOUR(NIBBLE, 12)};
+    four_planes sum[4] = {{0}};
+    for (unsigned i = 0; i < code->n; i++) {
+        four_planes planes = *(const four_planes *)&signatures[i].plane[plane];
+#pragma GCC unroll 4
+        for (unsigned j = 0; j < 4; j++)
+            sum[j] ^= planes & masks[word[i] >> bit & 15][j];
+    }
+#pragma GCC unroll 16
+    for (unsigned j = 0; j < 16; j++)
+        product[bit + plane + j / 4 + j % 4] ^= sum[j / 4][j % 4];
+}
+
+/* The sum of word[i] * signatures[i], in the first w words of `product`. Every rebuild takes
+ * several, so it does not branch on the coefficients. The planes past the w-th are zero. */
+static void syndrome(const struct code *code, const gf_elem *word,
+                     const struct signatures *signatures, uint32_t product[2 * MAX_PLANES])
+{
+#pragma GCC unroll 8
+    for (unsigned plane = 0; plane < 2 * MAX_PLANES; plane += 4)
+        *(four_planes *)&product[plane] = (four_planes){0};
+    for (unsigned bit = 0; bit < code->w; bit += 4)
+        for (unsigned plane = 0; plane < code->w; plane += 4)
+            add_products(code, word, signatures, bit, plane, product);
+    /* The modulus's highest bit clears the plane that is reduced. */
+    for (unsigned shift = code->w - 1; shift-- > 0;) {
+        uint32_t top = product[shift + code->w];
+        for (unsigned bits = code->field.modulus; bits; bits &= bits - 1)
+            product[shift + (unsigned)__builtin_ctz(bits)] ^= top;
+    }
 }
 
 bool consistency_holds(const struct relations *relations, struct rmec_set indexes,
                        const struct signatures *signatures)
 {
-    static const struct signatures zero;
+    uint32_t bits = 0;
     SET_FOR_EACH (index, &indexes) {
-        struct signatures sum = syndrome(relations->code, relation(relations, index), signatures);
-        if (memcmp(&sum, &zero, sizeof sum) != 0)
-            return false;
+        uint32_t sum[2 * MAX_PLANES];
+        syndrome(relations->code, relation(relations, index), signatures, sum);
+        for (unsigned plane = 0; plane < relations->code->w; plane++)
+            bits |= sum[plane];
     }
-    return true;
+    return !bits;
 }
 
 /* An error in fragment i moves each of the 32 syndromes along column i of the checks. So with the
@@ -89,13 +124,13 @@ static void load_vectors(const struct quotient *quotient, const struct relations
     const struct code *code = quotient->code;
     unsigned check = 0;
     SET_FOR_EACH (spare, &relations->spares) {
-        struct signatures sum = syndrome(code, relation(relations, spare), signatures);
+        uint32_t sum[2 * MAX_PLANES];
+        syndrome(code, relation(relations, spare), signatures, sum);
         for (unsigned i = 0; i < code->n; i++)
             vector_at(quotient, i)[check] = relation(relations, spare)[i];
         for (unsigned bit = 0; bit < SIGNATURE_BITS; bit++)
             for (unsigned p = 0; p < code->w; p++)
-                vector_at(quotient, code->n + bit)[check] |=
-                    (gf_elem)((sum.plane[p] >> bit & 1) << p);
+                vector_at(quotient, code->n + bit)[check] |= (gf_elem)((sum[p] >> bit & 1) << p);
         check++;
     }
 }

@@ -113,9 +113,8 @@ static bool prepare(struct rmec_plan *plan, const struct bitmatrix *rebuild)
     struct proof *proof = plan->proof = calloc(1, sizeof *proof);
     if (!proof || !relations_init(&proof->relations, scalar_code(plan->code)))
         return false;
-    struct ranking helpers = {0};
-    ranking_append(&helpers, plan->helpers);
-    relations_find(&proof->relations, plan->lost, &helpers);
+    ranking_append(&proof->helpers, plan->helpers);
+    relations_find(&proof->relations, plan->lost, &proof->helpers);
     struct rmec_set checked = relations_support(&proof->relations, proof->relations.spares);
 
     plan->verifies = !field_is_in_doubt(plan, proof);
@@ -144,10 +143,7 @@ enum rmec_status scalar_prove(struct rmec_plan *plan, struct rmec_report *report
     bool ready = result == SOLVED && prepare(plan, &rebuild);
     bitmatrix_free(&rebuild);
     if (result == UNSOLVABLE)
-        return FAIL(report, RMEC_UNRECOVERABLE,
-                    "the traces of %s do not determine %s of %s: one is missing, or they answer "
-                    "another plan",
-                    set_text(plan->helpers).text, set_text(plan->lost).text, plan->code->text);
+        return plan_fail_undetermined(plan, report);
     return ready ? RMEC_OK : FAIL_MEMORY(report);
 }
 

@@ -8,6 +8,7 @@
 
 struct proof {
     struct relations relations; /* among the helpers and the lost */
+    struct ranking helpers;
     /* The helpers with trace planes that could change without a change in the result. */
     struct rmec_set loose;
     /* From the helpers' traces to the planes of the lost fragments, both by rising index. */

@@ -9,7 +9,8 @@ struct rebuild {
     const struct proof *proof;
     const struct answers *answers;
     struct layout layout;
-    struct ranking lost;
+    size_t plane_size;
+    size_t lost; /* how many */
     uint8_t *const *payloads;
 };
 
@@ -18,8 +19,7 @@ static bool trace_is_intact(const struct rebuild *rebuild, unsigned index)
 {
     const struct query *query = &rebuild->plan->query[index];
     uint32_t found[MAX_PLANES];
-    sign_stream(rebuild->answers->body[index], query->bits, layout_plane_size(&rebuild->layout),
-                found);
+    sign_stream(rebuild->answers->body[index], query->bits, rebuild->plane_size, found);
     for (unsigned bit = 0; bit < query->bits; bit++) {
         for (unsigned plane = 0; plane < query->planes; plane++)
             if (query->mask[bit] >> plane & 1)
@@ -44,20 +44,19 @@ static enum rmec_status check_traces(const struct rebuild *rebuild, struct rmec_
 
 /* `buffers` has a piece for each lost fragment, for payloads that hold symbols. */
 static void rebuild_piece(const struct rebuild *rebuild, const struct runner *runner,
-                          struct signer *signers, uint8_t *buffers, size_t offset)
+                          struct signer *signers, uint8_t *buffers, size_t offset, size_t length)
 {
     const struct layout *layout = &rebuild->layout;
-    size_t length = layout_piece(layout, offset);
     const uint8_t *inputs[RMEC_MAX_FRAGMENTS];
     uint8_t *outputs[RMEC_MAX_FRAGMENTS];
-    unsigned next = 0;
-    SET_FOR_EACH (index, &rebuild->plan->helpers)
-        inputs[next++] = rebuild->answers->body[index] + offset * rebuild->plan->query[index].bits;
-    for (size_t i = 0; i < rebuild->lost.count; i++)
+    for (size_t i = 0; i < rebuild->proof->helpers.count; i++)
+        inputs[i] = rebuild->answers->body[rebuild->proof->helpers.index[i]] +
+                    offset * runner->program->planes[i];
+    for (size_t i = 0; i < rebuild->lost; i++)
         outputs[i] = layout->symbols ? buffers + i * layout_buffer_size(layout)
                                      : rebuild->payloads[i] + offset * layout->planes;
     runner_run(runner, inputs, outputs, length);
-    for (size_t i = 0; i < rebuild->lost.count; i++) {
+    for (size_t i = 0; i < rebuild->lost; i++) {
         signer_add(&signers[i], outputs[i], length);
         if (layout->symbols)
             layout_write(layout, rebuild->payloads[i], offset, outputs[i]);
@@ -68,20 +67,22 @@ static void rebuild_piece(const struct rebuild *rebuild, const struct runner *ru
 static bool rebuild_payloads(const struct rebuild *rebuild)
 {
     const struct layout *layout = &rebuild->layout;
-    size_t planes = (size_t)rebuild->lost.count * layout->planes;
+    size_t planes = rebuild->lost * layout->planes;
     struct runner runner;
-    size_t plane_size = layout_plane_size(layout);
     struct sign_ring *rings =
-        tiles_allocate(planes * sizeof *rings + rebuild->lost.count * layout_buffer_size(layout));
-    bool ok = runner_open(&runner, &rebuild->proof->program, plane_size) && rings;
+        tiles_allocate(planes * sizeof *rings + rebuild->lost * layout_buffer_size(layout));
+    bool ok = runner_open(&runner, &rebuild->proof->program, rebuild->plane_size) && rings;
     if (ok) {
         struct signer signers[RMEC_MAX_FRAGMENTS];
-        for (size_t i = 0; i < rebuild->lost.count; i++)
+        for (size_t i = 0; i < rebuild->lost; i++)
             signer_start(&signers[i], rings + i * layout->planes, layout->planes);
-        for (size_t offset = 0, step = layout_piece(layout, 0); offset < plane_size; offset += step)
-            rebuild_piece(rebuild, &runner, signers, (uint8_t *)(rings + planes), offset);
-        for (size_t i = 0; i < rebuild->lost.count; i++)
-            signer_finish(&signers[i], rebuild->answers->signatures[rebuild->lost.index[i]].plane);
+        for (size_t offset = 0, length; offset < rebuild->plane_size; offset += length) {
+            length = layout_piece(layout, offset);
+            rebuild_piece(rebuild, &runner, signers, (uint8_t *)(rings + planes), offset, length);
+        }
+        const struct signer *signer = signers;
+        SET_FOR_EACH (index, &rebuild->plan->lost)
+            signer_finish(signer++, rebuild->answers->signatures[index].plane);
     }
     runner_close(&runner);
     tiles_free(rings);
@@ -110,8 +111,9 @@ enum rmec_status scalar_rebuild(const struct rmec_plan *plan, const struct answe
                               .proof = proof,
                               .answers = answers,
                               .layout = header_layout(&answers->header),
+                              .lost = set_count(plan->lost),
                               .payloads = payloads};
-    ranking_append(&rebuild.lost, plan->lost);
+    rebuild.plane_size = layout_plane_size(&rebuild.layout);
     if (!rebuild_payloads(&rebuild))
         return FAIL_MEMORY(report);
 
