@@ -42,14 +42,18 @@ size_t trace_header_size(const struct query *query)
                     HEADER_ALIGNMENT);
 }
 
-size_t trace_size(const struct query *query, size_t payload_size)
+static size_t body_size(const struct query *query, size_t payload_size)
 {
     if (query->family == FAMILY_LAYERED)
-        return trace_header_size(query) +
-               query_slices_sent(query) * (payload_size / query_slices(query)) +
+        return query_slices_sent(query) * (payload_size / query_slices(query)) +
                query_bits_read(query) / 8 * CHECK_SIZE;
     struct layout layout = query_layout(query, payload_size);
-    return trace_header_size(query) + query->bits * layout_plane_size(&layout);
+    return query->bits * layout_plane_size(&layout);
+}
+
+size_t trace_size(const struct query *query, size_t payload_size)
+{
+    return trace_header_size(query) + body_size(query, payload_size);
 }
 
 bool query_fits(const struct query *query, const struct header *header)
@@ -64,14 +68,18 @@ bool query_fits(const struct query *query, const struct header *header)
            spec.digits == query->slices.digits;
 }
 
+static bool crc_holds(const uint8_t *header, size_t size)
+{
+    return load32(header + size - CRC_SIZE) == checksum(CRC_ZLIB, header, size - CRC_SIZE);
+}
+
 static enum rmec_status check_envelope(const uint8_t *bytes, size_t size,
                                        struct rmec_report *report)
 {
     if (size < AT_QUERY || memcmp(bytes + AT_MAGIC, magic, sizeof magic) != 0)
         return FAIL(report, RMEC_BAD_TRACE, "it has no trace header");
     size_t header_size = bytes[AT_HEADER_SIZE];
-    if (header_size < AT_QUERY + CRC_SIZE || header_size > size ||
-        load32(bytes + header_size - CRC_SIZE) != checksum(CRC_ZLIB, bytes, header_size - CRC_SIZE))
+    if (header_size < AT_QUERY + CRC_SIZE || header_size > size || !crc_holds(bytes, header_size))
         return FAIL(report, RMEC_BAD_TRACE, "its header is damaged or cut short");
     if (!bytes[AT_FORMAT] || bytes[AT_FORMAT] > NEWEST_FORMAT)
         return FAIL(report, RMEC_UNSUPPORTED,
@@ -112,6 +120,36 @@ enum rmec_status trace_parse_header(const uint8_t *bytes, size_t size, struct tr
     if (!query_fits(&trace->query, &trace->header))
         return FAIL(report, RMEC_BAD_TRACE, "its query does not fit its code");
     return RMEC_OK;
+}
+
+unsigned trace_claimed_index(struct rmec_buffer trace)
+{
+    return trace.data && trace.size > AT_INDEX ? ((const uint8_t *)trace.data)[AT_INDEX]
+                                               : RMEC_MAX_FRAGMENTS;
+}
+
+static bool same_fields(const uint8_t *a, const uint8_t *b, size_t first, size_t end)
+{
+    return memcmp(a + first, b + first, end - first) == 0;
+}
+
+const uint8_t *trace_match(struct rmec_buffer trace, const uint8_t *model,
+                           const struct query *query, const uint8_t *query_bytes,
+                           struct signatures *signatures)
+{
+    const uint8_t *bytes = trace.data;
+    size_t header_size = trace_header_size(query);
+    size_t length = query_size(query);
+    if (trace.size != header_size + body_size(query, load32(model + AT_PAYLOAD_SIZE)) ||
+        !same_fields(bytes, model, AT_MAGIC, AT_INDEX) ||
+        !same_fields(bytes, model, AT_CHECKSUM_TYPE, AT_HEADER_SIZE) ||
+        bytes[AT_HEADER_SIZE] != header_size ||
+        !same_fields(bytes, model, AT_LIBRARY_VERSION, AT_QUERY) ||
+        memcmp(bytes + AT_QUERY, query_bytes, length) != 0 ||
+        (bytes != model && !crc_holds(bytes, header_size)))
+        return NULL;
+    memcpy(signatures->plane, bytes + AT_QUERY + length, signatures_size(query));
+    return bytes + header_size;
 }
 
 void trace_write_header(const struct trace *trace, uint8_t *bytes)

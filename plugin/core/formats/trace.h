@@ -23,6 +23,16 @@ size_t trace_size(const struct query *query, size_t payload_size);
 enum rmec_status trace_parse_header(const uint8_t *bytes, size_t size, struct trace *trace,
                                     struct rmec_report *report);
 
+/* The helper that a trace names, or RMEC_MAX_FRAGMENTS. Nothing is checked. */
+unsigned trace_claimed_index(struct rmec_buffer trace);
+
+/* A short cut for a stripe's traces once one is known. `model` has a header that parsed. If
+ * `trace` is whole and sound, answers `query`, which is for the model's layout, and says the same
+ * of its stripe and style, this fills in the signatures and returns the body. If not, NULL. */
+const uint8_t *trace_match(struct rmec_buffer trace, const uint8_t *model,
+                           const struct query *query, const uint8_t *query_bytes,
+                           struct signatures *signatures);
+
 void trace_write_header(const struct trace *trace, uint8_t *bytes);
 
 /* Whether a fragment with this header has the layout that the query is for. */

@@ -4,6 +4,7 @@
 
 #include "base/report.h"
 #include "base/set.h"
+#include "kernels/tiles.h"
 #include "repair/plan.h"
 
 static enum rmec_status blame_trace(struct rmec_report *report, enum rmec_status status,
@@ -100,6 +101,36 @@ static enum rmec_status keep_one_stripe(struct answers *answers, const struct in
     return set_is_empty(bad) ? RMEC_OK : fail_inconsistent(&inquiry->code->spec, bad, report);
 }
 
+/* The usual case, in which only the first header needs parsing: every helper answered once, as it
+ * was asked, and all say the same of the stripe. It says nothing of what is wrong otherwise. */
+static bool all_as_expected(struct answers *answers, const struct inquiry *inquiry)
+{
+    const struct rmec_plan *plan = inquiry->plan;
+    struct rmec_report ignored;
+    struct trace first;
+    if (!inquiry->count ||
+        parse(plan->code, inquiry->traces[0], answers->present, &first, &ignored) ||
+        !was_asked(inquiry, &first))
+        return false;
+    struct rmec_set answered = {{0}};
+    for (size_t i = 0; i < inquiry->count; i++) {
+        unsigned index = trace_claimed_index(inquiry->traces[i]);
+        if (!rmec_set_has(&plan->helpers, index) || rmec_set_has(&answered, index))
+            return false;
+        answers->body[index] =
+            trace_match(inquiry->traces[i], inquiry->traces[0].data, &plan->query[index],
+                        plan->query_bytes[index], &answers->signatures[index]);
+        if (!answers->body[index])
+            return false;
+        rmec_set_add(&answered, index);
+    }
+    if (!set_equal(answered, plan->helpers))
+        return false;
+    answers->header = first.header;
+    answers->present = answered;
+    return true;
+}
+
 static enum rmec_status hear_helpers(struct answers *answers, const struct inquiry *inquiry,
                                      struct rmec_report *report)
 {
@@ -129,12 +160,17 @@ static enum rmec_status hear_witnesses(struct answers *answers, const struct inq
 static enum rmec_status hear(struct answers *answers, struct inquiry inquiry,
                              struct rmec_report *report)
 {
-    inquiry.headers = calloc(inquiry.code->n, sizeof *inquiry.headers);
     answers->present = (struct rmec_set){{0}};
-    answers->signatures = calloc(inquiry.code->n, sizeof *answers->signatures);
-    enum rmec_status status = !inquiry.headers || !answers->signatures ? FAIL_MEMORY(report)
-                              : inquiry.plan ? hear_helpers(answers, &inquiry, report)
-                                             : hear_witnesses(answers, &inquiry, report);
+    answers->signatures = tiles_allocate(inquiry.code->n * sizeof *answers->signatures);
+    if (!answers->signatures)
+        return FAIL_MEMORY(report);
+    memset(answers->signatures, 0, inquiry.code->n * sizeof *answers->signatures);
+    if (inquiry.plan && all_as_expected(answers, &inquiry))
+        return RMEC_OK;
+    inquiry.headers = calloc(inquiry.code->n, sizeof *inquiry.headers);
+    enum rmec_status status = !inquiry.headers ? FAIL_MEMORY(report)
+                              : inquiry.plan   ? hear_helpers(answers, &inquiry, report)
+                                               : hear_witnesses(answers, &inquiry, report);
     free(inquiry.headers);
     return status;
 }
@@ -148,7 +184,7 @@ enum rmec_status answers_gather(struct answers *answers, const struct rmec_plan 
 
 void answers_free(struct answers *answers)
 {
-    free(answers->signatures);
+    tiles_free(answers->signatures);
     answers->signatures = NULL;
 }
 
