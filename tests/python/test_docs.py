@@ -8,6 +8,7 @@ from paste.deploy import loadfilter
 from swift.common.storage_policy import parse_storage_policies
 
 from rmec.swift.rebuild.settings import Settings
+from rmec.swift.scrubber.settings import Settings as ScrubberSettings
 from support import SOURCE, run
 
 PAGES = [SOURCE / "README.md", *sorted((SOURCE / "docs").glob("*.md"))]
@@ -23,6 +24,8 @@ def check_configuration(text, folder):
     elif parser.has_section("filter:rmec"):
         (folder / "server.conf").write_text(text)
         assert loadfilter(f"config:{folder}/server.conf", "rmec")(None)
+    elif parser.has_section("object-scrubber"):
+        assert ScrubberSettings.read(parser["object-scrubber"]) == ScrubberSettings.read({})
     else:
         assert Settings.read(parser["object-reconstructor"]) == Settings.read({})
 

@@ -18,11 +18,20 @@ POINTS = {
 }
 ENTRIES = [line.split() for line in (CORPUS / "index.txt").read_text().splitlines()]
 
+LAYERED = [entry for entry in ENTRIES if entry[1].startswith("rm_layered:")]
+COUPLINGS = {
+    (int(m), int(t)): [list(bytes.fromhex(word)) for word in words.split()]
+    for m, t, words in re.findall(
+        r'{(\d), (\d), "(.*)"}', (SOURCE / "plugin/core/codes/couplings.inc").read_text()
+    )
+}
+
 
 def xor(values):
     return functools.reduce(operator.xor, values, 0)
 
 
+@functools.lru_cache(None)
 def multiply(w, a, b):
     product = xor(a << bit for bit in range(w) if b >> bit & 1)
     for bit in reversed(range(w)):
@@ -74,7 +83,7 @@ def signature(plane):
 
 def read_stripe(name):
     stripe = (CORPUS / f"{name}.stripe").read_bytes()
-    size = 80 + number(stripe[4:8])
+    size = 80 + number(stripe[4:8]) + number(stripe[8:12])
     return [stripe[at : at + size] for at in range(0, len(stripe), size)]
 
 
@@ -109,7 +118,7 @@ def test_a_fragment_reads_as_the_page_says(name, spec, crc):
             assert xor(terms) == symbols[parity]
 
 
-@pytest.mark.parametrize("name", [entry[0] for entry in ENTRIES])
+@pytest.mark.parametrize("name", [entry[0] for entry in ENTRIES if entry not in LAYERED])
 def test_a_trace_reads_as_the_page_says(name):
     trace = (CORPUS / f"{name}.traces").read_bytes()
     magic, index, _, _, header_size = struct.unpack_from("<4sBBBB", trace)
@@ -132,3 +141,77 @@ def test_a_trace_reads_as_the_page_says(name):
     assert list(map(number, sent)) == [
         xor(number(plane) for p, plane in enumerate(planes) if mask >> p & 1) for mask in masks
     ]
+
+
+def check_of(piece):
+    work = bytearray(piece + bytes(-len(piece) % 256))
+    for at in range(len(work) - 8):
+        work[at + 2] ^= work[at]
+        work[at + 6] ^= work[at]
+        work[at + 8] ^= multiply(8, work[at], 0x1E)
+    return bytes(work[-8:])
+
+
+def mask_of(tag, index, z):
+    v = (tag * 2**32 + index * 2**16 + z + 0x9E3779B97F4A7C15) % 2**64
+    v = (v ^ v >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+    v = (v ^ v >> 27) * 0x94D049BB133111EB % 2**64
+    return v ^ v >> 31
+
+
+def slices_and_checks(fragment):
+    payload_size, checks_size = struct.unpack_from("<II", fragment, 4)
+    count = checks_size // 8
+    length = payload_size // count
+    return (
+        [fragment[80 + z * length :][:length] for z in range(count)],
+        [fragment[80 + payload_size + 8 * z :][:8] for z in range(count)],
+    )
+
+
+@pytest.mark.parametrize("name, spec, crc", LAYERED)
+def test_a_layered_fragment_reads_as_the_page_says(name, spec, crc):
+    fragments = read_stripe(name)
+    _, size, checks_size, data_size, _, _, tag, backend, t, m, k, version = struct.unpack_from(
+        "<IIIQB24xIIxBBBBB", fragments[0]
+    )
+    assert (backend, version, k + m, checks_size) == (182, 2, len(fragments), 8 * m**t)
+    assert size == m**t * 8 * -(-data_size // (8 * k * m**t))
+    slices, stored = zip(*map(slices_and_checks, fragments))
+    assert f"{zlib.crc32(b''.join(sum(slices[:k], []))[:data_size]):08x}" == crc
+    checks = [
+        [(number(check) ^ mask_of(tag, i, z)).to_bytes(8, "little") for z, check in enumerate(row)]
+        for i, row in enumerate(stored)
+    ]
+    assert tag == zlib.crc32(b"".join(sum(checks[:k], [])))
+    assert checks[-1] == list(map(check_of, slices[-1]))
+
+    slots = [[piece[0] for piece in row] for row in slices[k:] + slices[:k]]
+    slots += [[0] * m**t] * (-len(slots) % m)
+
+    def coupled(s, z):
+        x, weight = s % m, m ** (t - 1 - s // m % t)
+        u = z // weight % m
+        if u == x:
+            return slots[s][z]
+        partner = slots[s - x + u][z + (x - u) * weight]
+        return slots[s][z] ^ multiply(8, COUPLINGS[m, t][s][u - (u > x)], partner)
+
+    for z, r in ((z, r) for z in range(m**t) for r in range(m)):
+        terms = (multiply(8, divide(8, s, s ^ r), coupled(s, z)) for s in range(m, len(slots)))
+        assert coupled(r, z) == xor(terms)
+
+
+@pytest.mark.parametrize("name", [entry[0] for entry in LAYERED])
+def test_layered_traces_read_as_the_page_says(name):
+    traces, fragments = (CORPUS / f"{name}.traces").read_bytes(), read_stripe(name)
+    while traces:
+        magic, index, _, _, header_size = struct.unpack_from("<4sBBBB", traces)
+        version, backend, m, t, selection, digit, value = traces[32:39]
+        assert (magic, header_size, version, backend) == (b"RMT\2", 48, 2, 182)
+        assert number(traces[44:48]) == zlib.crc32(traces[:44])
+        slices, checks = slices_and_checks(fragments[index])
+        sent = [z for z in range(m**t) if selection == 1 or z // m ** (t - 1 - digit) % m == value]
+        body = b"".join([slices[z] for z in sent] + [checks[z] for z in sent])
+        assert traces[48:].startswith(body)
+        traces = traces[48 + len(body) :]
