@@ -250,6 +250,39 @@ TEST(fragments_that_are_a_few_bytes_short_are_refused)
     offer_short_fragments("rm_layered:10+4");
 }
 
+/* The host tells the backend only the payload size, which is that of RMEC_MAX_SEGMENT. */
+TEST(data_that_is_past_the_limit_but_within_its_padding_is_repaired)
+{
+    struct rmec_code *code = make_code("10+4");
+    int desc = open_instance(10, 4, NULL, CHKSUM_NONE);
+    struct sample sample = {.code = code, .n = 14, .data_size = (size_t)RMEC_MAX_SEGMENT + 1};
+    sample.data = calloc(sample.data_size, 1);
+    assert_non_null(sample.data);
+    sample.data[RMEC_MAX_SEGMENT] = 1;
+    char **data;
+    char **parity;
+    uint64_t size;
+    assert_int_equal(
+        liberasurecode_encode(desc, (char *)sample.data, sample.data_size, &data, &parity, &size),
+        0);
+    sample.size = size;
+    for (unsigned i = 0; i < sample.n; i++) {
+        sample.fragment[i] = (uint8_t *)(i < 10 ? data[i] : parity[i - 10]);
+        store32(sample.fragment[i] + 63, 0x010602);
+    }
+    assert_int_equal(host_reconstruct(desc, &sample, SET(9), 9), 0);
+    assert_true(repair_sample(&sample, (struct rmec_loss){.lost = SET(9)}) > 0);
+
+    void *instance = liberasurecode_backend_instance_get_by_desc(desc)->desc.backend_desc;
+    int next_size = (int)(size - RMEC_HEADER_SIZE + rmec_code_planes(code));
+    assert_int_equal(backend_rm_trace.ops->encode(instance, data, parity, next_size),
+                     -EINVALIDPARAMS);
+    liberasurecode_encode_cleanup(desc, data, parity);
+    liberasurecode_instance_destroy(desc);
+    free(sample.data);
+    rmec_code_destroy(code);
+}
+
 TEST(fragments_needed_gives_a_local_group_and_checks_its_indexes)
 {
     int desc = open_instance(6, 10, "rm(4,2,2)", CHKSUM_NONE);
@@ -312,6 +345,7 @@ int main(void)
         cmocka_unit_test(damage_that_no_spare_fragment_shows_is_refused),
         cmocka_unit_test(the_families_refuse_each_others_fragments),
         cmocka_unit_test(fragments_that_are_a_few_bytes_short_are_refused),
+        cmocka_unit_test(data_that_is_past_the_limit_but_within_its_padding_is_repaired),
         cmocka_unit_test(fragments_needed_gives_a_local_group_and_checks_its_indexes),
         cmocka_unit_test(the_operations_run_on_bare_payloads),
     };

@@ -23,9 +23,16 @@ struct identity identity_for(const struct spec *spec, size_t data_size)
                              .data_size = (uint32_t)data_size};
 }
 
+/* liberasurecode tells its backend only the padded size, so ours cannot refuse data that is past
+ * the limit but pads to the same. What it has stored must be readable. */
+static size_t most_data(const struct spec *spec)
+{
+    return spec->k * payload_size_for(spec, RMEC_MAX_SEGMENT);
+}
+
 static bool fits(const struct header *header, const struct spec *spec)
 {
-    return header->index < spec->k + spec->m &&
+    return header->index < spec->k + spec->m && header->identity.data_size <= most_data(spec) &&
            header->identity.checks_size == checks_size_for(spec) &&
            header->identity.payload_size == payload_size_for(spec, header->identity.data_size);
 }
@@ -38,7 +45,7 @@ enum rmec_status header_check(const struct header *header, struct rmec_report *r
         return FAIL(report, RMEC_UNSUPPORTED,
                     "it has fragment format %u, and this rmec reads up to %u: upgrade rmec",
                     id_format(identity->backend_version), NEWEST_FORMAT);
-    if (header->index >= RMEC_MAX_FRAGMENTS || identity->data_size > RMEC_MAX_SEGMENT ||
+    if (header->index >= RMEC_MAX_FRAGMENTS || (!ours && identity->data_size > RMEC_MAX_SEGMENT) ||
         identity->payload_size > MAX_PAYLOAD)
         return FAIL(report, RMEC_BAD_FRAGMENT, "its header has an index or a size past the limits");
     if (!ours && identity->checks_size)
