@@ -17,6 +17,7 @@ check_PROGRAMS += %D%/c/test_algebra %D%/c/test_codes %D%/c/test_coding %D%/c/te
 	%D%/c/test_kernels %D%/c/test_paper %D%/c/test_planner %D%/c/test_threads \
 	%D%/c/test_verification %D%/c/test_allocation %D%/c/test_detection
 check_PROGRAMS += %D%/c/test_jit %D%/c/test_layered %D%/c/test_layered_faults
+check_PROGRAMS += %D%/c/test_passes
 %C%_c_test_jit_LDFLAGS = -Wl,--wrap=mmap,--wrap=mprotect
 %C%_c_test_allocation_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=free
 
