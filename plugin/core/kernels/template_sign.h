@@ -77,18 +77,18 @@ TARGET __attribute__((nonnull)) static void sign_and_copy(struct sign_ring *ring
 /* Four tiles of zeros follow a plane, and the last of them takes the remainder. */
 #define ZERO_UNITS (3 * TILE / VECTOR_BYTES)
 
-/* The vector that starts `words` before `high`. */
-INLINE vec straddle(vec low, vec high, size_t words)
+/* Adds the vector that starts `words` before the second of a pair. */
+INLINE void add_straddling(vec *sum, const vec pair[2], size_t words)
 {
-    vec result = {0};
+    vec lanes = {0};
 #if defined(__clang__)
     UNROLLED_FOR (i, WORDS)
-        result[i] = i < words ? low[WORDS - words + i] : high[i - words];
-    return result;
+        lanes[i] = i < words ? pair[0][WORDS - words + i] : pair[1][i - words];
+    *sum ^= lanes;
 #else
     UNROLLED_FOR (i, WORDS)
-        result[i] = WORDS - words + i;
-    return __builtin_shuffle(low, high, result);
+        lanes[i] = WORDS - words + i;
+    *sum ^= __builtin_shuffle(pair[0], pair[1], lanes);
 #endif
 }
 
@@ -97,9 +97,10 @@ INLINE vec straddle(vec low, vec high, size_t words)
 INLINE void narrow(vec *q, size_t words)
 {
     size_t half = SIGN_DEGREE * words / WORDS;
-    UNROLLED_FOR (i, half)
-        q[i] ^= q[half + i] ^ q[half + i - SIGN_TAP * words / WORDS] ^
-                straddle(q[half + i - 1], q[half + i], words);
+    UNROLLED_FOR (i, half) {
+        q[i] ^= q[half + i] ^ q[half + i - SIGN_TAP * words / WORDS];
+        add_straddling(&q[i], &q[half + i - 1], words);
+    }
 }
 
 TARGET static void sign_reduce(struct sign_ring *rings, size_t done, unsigned planes)
