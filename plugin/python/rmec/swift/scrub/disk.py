@@ -10,7 +10,6 @@ import uuid
 from typing import Any
 
 from swift.common.exceptions import DiskFileError, DiskFileNotExist
-from swift.common.header_key_dict import HeaderKeyDict
 from swift.common.utils import drop_buffer_cache, lock_path, renamer, storage_directory
 from swift.obj.diskfile import HASH_INVALIDATIONS_FILE, get_data_dir, read_metadata
 
@@ -111,15 +110,15 @@ class Archive:
         self._fd = -1
         try:
             self._fd = os.open(self.path, os.O_RDONLY)
-            metadata = HeaderKeyDict(read_metadata(self._fd))
+            metadata = {key.lower(): value for key, value in read_metadata(self._fd).items()}
             self.name: str = metadata["name"]
-            self.etag: str = metadata["ETag"]
+            self.etag: str = metadata["etag"]
             self.version = Version(
                 file["timestamp"].internal,
-                metadata["X-Object-Sysmeta-Ec-Etag"],
-                int(metadata["X-Object-Sysmeta-Ec-Content-Length"]),
+                metadata["x-object-sysmeta-ec-etag"],
+                int(metadata["x-object-sysmeta-ec-content-length"]),
             )
-            segment_size = int(metadata["X-Object-Sysmeta-Ec-Segment-Size"])
+            segment_size = int(metadata["x-object-sysmeta-ec-segment-size"])
             if not self.version.md5 or segment_size != folder.policy.ec_segment_size:
                 raise DiskFileError("it has no MD5, or not the policy's segment size")
         except (FileNotFoundError, DiskFileNotExist) as error:

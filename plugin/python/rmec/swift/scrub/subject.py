@@ -45,7 +45,7 @@ class Subject:
     name_hash: str
     version: Version
 
-    @property
+    @functools.cached_property
     def code(self) -> rmec.Code:
         return code_of(self.policy)
 
