@@ -13,16 +13,18 @@ from pyeclib.ec_iface import LIBERASURECODE_VERSION
 
 import rmec
 
-from . import charts, coding, library, repair, streaming, targets
+from . import charts, coding, library, repair, streaming, targets, warm_up
 from .measure import Pace, Race, WrongOutput
 from .rows import GOAL_SHAPES, Results
-from .tables import print_race, print_summary, print_table
+from .tables import print_race, print_summary, print_table, print_traffic
 
 _SHAPES = (*GOAL_SHAPES, "12+4", "8+8", "rm(4,2,3)")
 # Unless the user names shapes, only this one meets every stock backend, and runs in threads.
 _SHOWCASE = "10+4"
 _FEATURES = ("ssse3", "avx2", "avx512f", "avx512bw", "gfni", "asimd", "sve")
 _SEGMENTS = (4096, 65536, coding.MIB)
+# These have shapes of their own.
+_FIXED_PARTS = ("warm-up", "planning", "command", "swift", "scrub")
 _PARTS = (
     "kernel",
     "uncached",
@@ -31,9 +33,7 @@ _PARTS = (
     "helper",
     "threads",
     "traffic",
-    "planning",
-    "command",
-    "swift",
+    *_FIXED_PARTS,
 )
 
 
@@ -66,6 +66,9 @@ def _parse_arguments() -> argparse.Namespace:
         "--segment", action="append", type=_segment, help="in bytes; may be repeated"
     )
     parser.add_argument("--only", action="append", choices=_PARTS, help="may be repeated")
+    parser.add_argument(
+        "--skip", action="append", choices=_PARTS, default=[], help="may be repeated"
+    )
     parser.add_argument(
         "--operation",
         action="append",
@@ -135,16 +138,22 @@ def _races(arguments: argparse.Namespace, parts: Iterable[str]) -> Iterator[Race
 
 
 def _swift(quick: bool) -> Iterator[dict[str, Any]]:
-    # Only this part needs Swift.
+    # Only this part and the next need Swift.
     from .in_swift import rebuilds
 
     yield from rebuilds(1 if quick else 3)
 
 
+def _scrub(quick: bool) -> Iterator[dict[str, Any]]:
+    from .scrub import scrubs
+
+    yield from scrubs(1 if quick else 3)
+
+
 def main() -> None:
     arguments = _parse_arguments()
-    # The last three parts have fixed shapes.
-    parts = arguments.only or (_PARTS[:-3] if arguments.shape else _PARTS)
+    skipped = {*arguments.skip, *(_FIXED_PARTS if arguments.shape and not arguments.only else ())}
+    parts = [part for part in arguments.only or _PARTS if part not in skipped]
     if arguments.isa_l:
         library.use_isa_l(arguments.isa_l)
     library.keep_the_heap()
@@ -159,15 +168,17 @@ def main() -> None:
         "traffic": repair.traffic(
             arguments.shape or (*repair.FROZEN_SHAPES, "rm(4,2,4)", "rm(4,2,3)", "rm(4,2,2)")
         ),
+        "warm-up": warm_up.decodes(("4+2", _SHOWCASE, "17+3", "40+20")),
         "planning": repair.planning(),
         "command": streaming.command((32 if arguments.quick else 2048) * coding.MIB),
         "swift": _swift(arguments.quick),
+        "scrub": _scrub(arguments.quick),
         "targets": targets.judge(results),
     }
     for name, rows in tables.items():
         if name in (*parts, "targets") and (table := list(rows)):
             results[name] = table
-            print_table(name, table)
+            (print_traffic if name == "traffic" else print_table)(name, table)
     if arguments.json:
         arguments.json.write_text(json.dumps(results, indent=1) + "\n")
     if arguments.charts:

@@ -9,7 +9,7 @@ from .rows import Results
 # For each group, the value of each series.
 Panel = Mapping[str, Mapping[str, float]]
 
-_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#999999")
+_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7")
 _PANEL_WIDTH = 300
 _LABEL_WIDTH = 70
 _BAR = 11
@@ -88,13 +88,14 @@ def _speed(races: list[dict[str, Any]]) -> str:
 
 def _repair(rows: list[dict[str, Any]]) -> str:
     series = {
-        "rm_trace": "rmec",
+        "rm_trace": "rm_trace",
         "whole": "k whole fragments",
         "isa_l_rs_cauchy": "rmec on isa_l_rs_cauchy data",
+        "rm_layered": "rm_layered",
     }
     panels: dict[str, dict[str, dict[str, float]]] = {"Network traffic": {}, "Disk reads": {}}
     for row in rows:
-        for panel, key in zip(panels.values(), ("traffic", "reads")):
+        for panel, key in zip(panels.values(), ("traffic", "disk_traffic")):
             if row["backend"] in series:
                 panel.setdefault(row["shape"], {"whole": row["k"]})[row["backend"]] = row[key]
     return _draw("The dearest single loss, in fragments: shorter is better", panels, series)

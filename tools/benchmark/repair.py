@@ -9,6 +9,7 @@ BACKENDS = (
     "",
     "isa_l_rs_cauchy:",
     "isa_l_rs_vand:",
+    "isa_l_rs_vand_inv:",
     "liberasurecode_rs_vand:",
     "jerasure_rs_vand:",
 )
@@ -38,19 +39,33 @@ _LARGE = (
 )
 
 
+def _codes(shape: str) -> Iterator[tuple[str, rmec.Code]]:
+    if not shape.replace("+", "").isdigit():
+        yield "rm_trace", rmec.Code(shape)
+        return
+    for backend in BACKENDS:
+        yield backend.rstrip(":") or "rm_trace", rmec.Code(backend + shape)
+    for slices in ("", "/64", "/256") if shape == "10+4" else ("",):
+        try:
+            yield f"rm_layered{slices}", rmec.Code(f"rm_layered:{shape}{slices}")
+        except rmec.Error:
+            pass
+
+
 def traffic(shapes: Sequence[str]) -> Iterator[dict[str, Any]]:
     """What single losses cost, for our fragments and for each other backend's."""
     for shape in shapes:
-        for backend in BACKENDS if shape.replace("+", "").isdigit() else ("",):
-            code = rmec.Code(backend + shape)
+        for backend, code in _codes(shape):
             plans = [code.plan([lost]) for lost in range(code.n)]
             yield {
                 "shape": shape,
-                "backend": backend.rstrip(":") or "rm_trace",
+                "backend": backend,
                 "k": code.k,
+                "slices": code.slices,
                 "traffic": max(plan.traffic for plan in plans),
                 "mean_traffic": sum(plan.traffic for plan in plans) / code.n,
                 "reads": max(plan.reads for plan in plans),
+                "disk_traffic": max(plan.disk_traffic for plan in plans),
                 "fewest_reads": code.plan([0], minimize="reads").reads,
             }
 

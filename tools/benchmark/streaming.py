@@ -15,7 +15,7 @@ from cluster.processes import wait_for
 from .measure import WrongOutput
 
 _BLOCK = 1 << 20
-_ROUNDS = 5
+_ROUNDS = 3
 
 
 def _timed(*words: object) -> tuple[float, int]:

@@ -3,7 +3,7 @@ from __future__ import annotations
 
 from typing import Any, Iterator, Mapping, Sequence
 
-from .coding import CACHED, FLOOR, MIB
+from .coding import CACHED, MIB
 from .measure import Race
 from .rows import TABLES, Results
 
@@ -42,7 +42,7 @@ def _backends(results: Results, shape: str) -> list[dict[str, Any]]:
         if where != ("pyeclib", shape, MIB, CACHED):
             continue
         for name, timing in race["timings"].items():
-            row = rows.setdefault(name, {shape: name if name == FLOOR else f"`{name}`"})
+            row = rows.setdefault(name, {f"GB/s at {shape}, through PyECLib": f"`{name}`"})
             row[race["operation"]] = f"{timing['gigabytes_per_second']:.3g}"
     return list(rows.values())
 
@@ -52,4 +52,20 @@ def print_summary(results: Results, showcase: str) -> None:
         if rows := list(_ratios(title, results)):
             print_table("times the baseline's speed (and times the copy's time)", rows)
     if backends := _backends(results, showcase):
-        print_table("GB/s through PyECLib", backends)
+        print_table("each backend", backends)
+
+
+def print_traffic(title: str, rows: Sequence[Mapping[str, Any]]) -> None:
+    """A helper of a layered code reads what it sends."""
+    by_shape: dict[str, dict[str, Any]] = {}
+    for row in rows:
+        if row["slices"] == 1:
+            line = by_shape.setdefault(row["shape"], {"Shape": row["shape"]})
+            line[f"`{row['backend']}`"] = row["traffic"]
+    print_table(f"{title}: the dearest single loss", list(by_shape.values()))
+    columns = {"Shape": "shape", "Slices": "slices", "Mean": "mean_traffic", "Dearest": "traffic"}
+    layered = [
+        {column: row[key] for column, key in columns.items()} for row in rows if row["slices"] > 1
+    ]
+    if layered:
+        print_table(f"{title}: rm_layered", layered)

@@ -23,17 +23,18 @@ def _speeds(results: Results) -> Iterator[dict[str, Any]]:
     gfni = results["machine"][0]["isa-l uses gfni"]
     for title, rows in TABLES.items():
         for row in rows:
-            if not row.goal:
+            least = row.goal and (row.goal.with_gfni if gfni else row.goal.without)
+            if not row.goal or not least:
                 continue
-            least = row.goal.with_gfni if gfni else row.goal.without
+            near = _NEAR_THE_COPY if row.goal.or_near_the_copy else 0
             cases = [
-                (ratio >= least or copies <= _NEAR_THE_COPY, ratio, shape)
+                (ratio >= least or copies <= near, ratio, shape)
                 for shape, (ratio, copies) in row.figures(results).items()
                 if shape in row.goal.shapes
             ]
             if cases:
                 met, ratio, shape = min(cases)
-                goal = f">= {least}, or <= {_NEAR_THE_COPY} copies"
+                goal = f">= {least}" + (f", or <= {near} copies" if near else "")
                 yield _row(f"{title}: {row.title}", ratio, shape, goal, met)
 
 
@@ -55,11 +56,16 @@ def judge(results: Results) -> Iterator[dict[str, Any]]:
         11,
     )
     yield from _at_most(
-        "Swift's rebuild time on a limited link",
+        "Scrub: percent of the stored bytes sent, for large objects",
         [
-            (row["time_ratio"], row["ec_type"])
-            for row in results.get("swift", ())
-            if row["link"] != "unlimited"
+            (row["sent_percent"], row["ec_type"])
+            for row in results.get("scrub", ())
+            if row["data"].endswith("16 MiB")
         ],
-        0.7,
+        1,
     )
+    if "swift" in results:
+        from .in_swift import limits  # Only this part needs Swift.
+
+        for target, cases, most in limits(results["swift"]):
+            yield from _at_most(target, cases, most)
