@@ -1,6 +1,7 @@
 """The object that is being rebuilt."""
 from __future__ import annotations
 
+import json
 from typing import Any
 
 from swift.common.header_key_dict import HeaderKeyDict
@@ -18,13 +19,21 @@ class Archive:
         self.policy = job["policy"]
         self.partition: int = job["partition"]
         self.path: str = diskfile.get_datafile_metadata()["name"]
-        self.timestamp = Timestamp(metadata["X-Timestamp"])
+        self.timestamp: str = Timestamp(metadata["X-Timestamp"]).internal
         self.object_etag: str = metadata["X-Object-Sysmeta-Ec-Etag"]
         self.local_index = int(metadata["X-Object-Sysmeta-Ec-Frag-Index"])
         self.length = int(metadata["Content-Length"])
         self.fragment_size: int = self.policy.fragment_size
         # An empty archive counts as one segment, so that its helpers are still asked.
         self.segments = max(-(-self.length // self.fragment_size), 1)
+        self.request_headers: dict[str, str] = {
+            **daemon.headers,
+            "X-Backend-Storage-Policy-Index": str(int(self.policy)),
+            "X-Backend-Replication": "True",
+            "X-Backend-Fragment-Preferences": json.dumps(
+                [{"timestamp": self.timestamp, "exclude": []}]
+            ),
+        }
         self.bytes_fetched = 0
 
     def __str__(self) -> str:

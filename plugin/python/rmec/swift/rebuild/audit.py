@@ -19,7 +19,8 @@ def _read_in_full(archive: Archive, helper: Helper, query: bytes | None) -> bool
         request.open()
         md5, length = hashlib.md5(usedforsecurity=False), 0
         # A filter sends a few bytes for each segment, so it would take too long over a chunk.
-        while chunk := request.read(archive.piece_size(0, query) if request.query else _CHUNK):
+        room = memoryview(bytearray(archive.piece_size(0, query) if request.query else _CHUNK))
+        while chunk := request.read(room):
             md5.update(chunk)
             length += len(chunk)
     if not request.query:

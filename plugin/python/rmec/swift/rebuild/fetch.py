@@ -48,6 +48,7 @@ class Fetch:
         self._per_block = segments_per_block(archive.fragment_size)
         self._first = request.segments.start
         self._pieces: collections.deque[memoryview] = collections.deque()
+        self._buffers = [bytearray(), bytearray()]
         self._thread = spawn(self._run)
 
     def close(self) -> None:
@@ -79,7 +80,11 @@ class Fetch:
 
     def _read_block(self, segments: range) -> None:
         sizes = self._sizes(segments)
-        block = memoryview(self.request.read(sum(sizes)))
+        # The other buffer has the pieces that are still held.
+        self._buffers.reverse()
+        if len(self._buffers[0]) < sum(sizes):
+            self._buffers[0] = bytearray(sum(sizes))
+        block = self.request.read(memoryview(self._buffers[0])[: sum(sizes)])
         self.first_seconds = self.first_seconds or time.monotonic() - self.started
         for segment, size in zip(segments, sizes):
             if len(block) < size:

@@ -58,7 +58,7 @@ class _Attempt:
         self._key = target["id"], archive.path
         self._records = SkippedObjects(archive.daemon.conf, job["local_dev"]["device"])
         self.record = self._records.get(int(archive.policy), archive.path)
-        if self.record and self.record.timestamp != archive.timestamp.internal:
+        if self.record and self.record.timestamp != archive.timestamp:
             self._forget()
         self._segment = 0
 
@@ -72,7 +72,7 @@ class _Attempt:
             int(archive.policy),
             archive.partition,
             archive.path,
-            archive.timestamp.internal,
+            archive.timestamp,
             self._segment,
             reason,
             self.record.first_failed if self.record else now,

@@ -1,13 +1,11 @@
 """One request to a helper."""
 from __future__ import annotations
 
-import json
 import time
 from typing import Any
 
 from eventlet import Timeout
 from swift.common.bufferedhttp import http_connect
-from swift.common.utils import Timestamp
 
 from ..common.devices import Device, Trouble
 from ..common.wire import QUERY_HEADER, VERIFIED_HEADER
@@ -65,16 +63,9 @@ class Request:
         size = self._archive.fragment_size
         return self.segments.start * size, min(self.segments.stop * size, self._archive.length)
 
-    def _headers(self) -> dict[str, object]:
+    def _headers(self) -> dict[str, str]:
         archive = self._archive
-        headers = {
-            **archive.daemon.headers,
-            "X-Backend-Storage-Policy-Index": int(archive.policy),
-            "X-Backend-Replication": "True",
-            "X-Backend-Fragment-Preferences": json.dumps(
-                [{"timestamp": archive.timestamp.internal, "exclude": []}]
-            ),
-        }
+        headers = dict(archive.request_headers)
         if self.query:
             headers[QUERY_HEADER] = self.query.hex()
             if self._verified:
@@ -134,11 +125,11 @@ class Request:
         archive, header = self._archive, response.getheader
         if self.query:
             self._note_filter(header(QUERY_HEADER) == self.query.hex())
-        timestamp = Timestamp(header("X-Backend-Data-Timestamp") or header("X-Backend-Timestamp"))
+        timestamp = header("X-Backend-Data-Timestamp") or header("X-Backend-Timestamp")
         etag = header("X-Object-Sysmeta-Ec-Etag")
-        if timestamp != archive.timestamp or etag != archive.object_etag:
+        if (timestamp, etag) != (archive.timestamp, archive.object_etag):
             raise HelperFailed(
-                Trouble.LACKING, f"it has another version of the object, from {timestamp.internal}"
+                Trouble.LACKING, f"it has another version of the object, from {timestamp}"
             )
         start, end = self._span()
         if response.length and not self.query and response.length != end - start:
@@ -161,15 +152,15 @@ class Request:
         except (TypeError, ValueError) as error:
             raise HelperFailed(Trouble.ROTTEN, f"its headers are unusable: {error}") from error
 
-    def read(self, size: int) -> bytes:
-        """Fewer bytes if the stream ends."""
+    def read(self, room: memoryview) -> memoryview:
+        """Returns the part that it filled, which is all unless the stream ends."""
         stalled = HelperFailed(Trouble.SLOW, "it stalled in mid-stream")
         try:
             with Timeout(self._archive.daemon.node_timeout, stalled):
-                data: bytes = self._opened[-1].read(size)
+                size: int = self._opened[-1].readinto(room) if room else 0
         except HelperFailed:
             raise
         except Exception as error:
             raise HelperFailed(Trouble.ROTTEN, f"{type(error).__name__}: {error}") from error
-        self._archive.bytes_fetched += len(data)
-        return data
+        self._archive.bytes_fetched += size
+        return room[:size]
