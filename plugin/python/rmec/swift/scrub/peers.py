@@ -18,7 +18,7 @@ from .subject import Holder, Piece, Subject
 _BUSY = (503, 529)
 _TRIES_WHEN_BUSY = 10
 _SILENT = "it does not answer in time"
-_REASONS = {400: "it has no filter that can scrub"}
+_NO_FILTER = "it has no filter that can scrub"
 
 
 class NoAnswer(Exception):
@@ -95,24 +95,29 @@ class Peers:
         self.bytes_received += len(content)
         return content
 
-    def _check(self, response: Any) -> None:
-        if response.getheader(protocol.SCRUB_HEADER) != protocol.VERSION:
-            raise NoAnswer(_REASONS.get(response.status, f"it answered {response.status}"))
-        if response.status != 200:
-            reason = self._read(response, 500).decode(errors="replace").strip()
-            raise (Obsolete if response.status == 410 else NoAnswer)(reason)
-
-    def _get(self, node: Node, target: _Target) -> bytes:
+    @contextlib.contextmanager
+    def _answer(self, method: str, node: Node, target: _Target) -> Iterator[Any]:
+        """Gives a response from the filter that is a success."""
         device = self._devices[node]
         for _ in range(_TRIES_WHEN_BUSY):
-            with self._request("GET", node, target) as response:
-                device.note_admission(response.status not in _BUSY)
-                if response.status not in _BUSY:
-                    self._check(response)
-                    body = self._read(response)
-                    device.served()
-                    return body
+            with self._request(method, node, target) as response:
+                status = response.status
+                device.note_admission(status not in _BUSY)
+                if status in _BUSY:
+                    continue
+                if response.getheader(protocol.SCRUB_HEADER) != protocol.VERSION:
+                    raise NoAnswer(_NO_FILTER if status == 400 else f"it answered {status}")
+                if status != 200:
+                    reason = self._read(response, 500).decode(errors="replace").strip()
+                    raise (Obsolete if status == 410 else NoAnswer)(reason)
+                yield response
+            device.served()
+            return
         raise NoAnswer("it is busy")
+
+    def _get(self, node: Node, target: _Target) -> bytes:
+        with self._answer("GET", node, target) as response:
+            return self._read(response)
 
     def ask_which_it_has(
         self, node: Node, policy: Any, partition: int, timestamps: Mapping[str, str]
@@ -148,8 +153,7 @@ class Peers:
     ) -> tuple[bool, str]:
         """Whether the device has moved its archive; and where to, or why not."""
         parameters = {"index": index, "suspects": protocol.format_holders(suspects)}
-        with self._request("POST", node, _about(subject, parameters)) as response:
-            self._check(response)
+        with self._answer("POST", node, _about(subject, parameters)) as response:
             # It sends blanks for as long as it works on its proof.
             while (first := self._read(response, 1)) == b" ":
                 pass
