@@ -1,7 +1,4 @@
-"""What a clean scrub costs in a real cluster, beside the stock auditor.
-
-    build/in-stage benchmark.scrub
-"""
+"""What a clean scrub costs in a real cluster, beside the stock auditor."""
 from __future__ import annotations
 
 import json
@@ -75,12 +72,3 @@ def scrubs(rounds: int) -> Iterator[dict[str, Any]]:
             }
             for disk in disks:
                 cluster.wipe(disk, policy.name)
-
-
-if __name__ == "__main__":
-    for row in scrubs(3):
-        print(
-            "{ec_type:16} {data:12} sent {sent_percent:.2f}% of the stored bytes; CPU s/GiB "
-            "{cpu_per_gib:.2f}, auditor {auditor_cpu_per_gib:.2f}: {cpu_ratio:.2f}".format(**row),
-            flush=True,
-        )
