@@ -222,18 +222,6 @@ TEST(a_rebuild_sees_rot_in_r_helpers_and_a_later_decode_sees_more)
     scene_close(&scene);
 }
 
-TEST(jerasures_plain_sum_does_not_verify_a_field_that_is_only_assumed)
-{
-    struct rmec_code *code = make_code("jerasure_rs_vand:4+3");
-    struct rmec_plan *sum_alone = make_plan(code, (struct rmec_loss){.lost = SET(5, 6)});
-    struct rmec_plan *more = make_plan(code, (struct rmec_loss){.lost = SET(6)});
-    assert_false(rmec_plan_verifies(sum_alone));
-    assert_true(rmec_plan_verifies(more));
-    rmec_plan_destroy(sum_alone);
-    rmec_plan_destroy(more);
-    rmec_code_destroy(code);
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -245,7 +233,6 @@ int main(void)
         cmocka_unit_test(the_same_damage_to_every_header_is_refused_wherever_it_matters),
         cmocka_unit_test(traces_of_another_codeword_under_the_right_headers_are_refused),
         cmocka_unit_test(a_rebuild_sees_rot_in_r_helpers_and_a_later_decode_sees_more),
-        cmocka_unit_test(jerasures_plain_sum_does_not_verify_a_field_that_is_only_assumed),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -47,6 +47,7 @@ def test_every_single_loss_is_within_its_figure(backend, shape):
         assert payload <= FIGURES[shape][BACKENDS.index(backend)] * 6400 / code.planes
         rebuilt = plan.rebuild(traces)
         assert rebuilt == stock_reconstruct(driver, fragments, [lost])
+        assert plan.verifies
         # The one check that is left there is a plain sum, which cannot show that w is 16.
         assert rebuilt.verified == ((backend, shape, lost) != ("jerasure_rs_vand", "4+2", 5))
 

@@ -14,7 +14,8 @@ struct rmec_plan {
     struct query *query; /* by fragment index */
     uint8_t (*query_bytes)[RMEC_MAX_QUERY];
     bool verifies;
-    void *proof; /* the family's own: what it needs to rebuild */
+    bool assumes_field; /* no check would show fragments that were written in another field */
+    void *proof;        /* the family's own: what it needs to rebuild */
 };
 
 static inline void plan_add_helper(struct rmec_plan *plan, unsigned index, struct query query)

@@ -22,7 +22,7 @@ static enum rmec_status rebuild(const struct rmec_plan *plan, const struct answe
         struct header header = header_for_rebuilt(&answers->header, lost.index[i]);
         fragment_seal(fragments[i], &header);
     }
-    report->verified = plan->verifies;
+    report->verified = plan->verifies && !plan->assumes_field;
     return RMEC_OK;
 }
 

@@ -117,7 +117,8 @@ static bool prepare(struct rmec_plan *plan, const struct bitmatrix *rebuild)
     relations_find(&proof->relations, plan->lost, &proof->helpers);
     struct rmec_set checked = relations_support(&proof->relations, proof->relations.spares);
 
-    plan->verifies = !field_is_in_doubt(plan, proof);
+    plan->assumes_field = field_is_in_doubt(plan, proof);
+    plan->verifies = true;
     unsigned column = 0;
     SET_FOR_EACH (index, &plan->helpers) {
         const struct query *query = &plan->query[index];
