@@ -26,8 +26,6 @@ struct sign_ring {
 #define ISA_SLOTS 3
 
 struct routines {
-    size_t vector_bytes;
-
     /* Runs a schedule whose planes are operands, on the current tile of each stream. */
     void (*interpret)(const uint32_t *steps, size_t length, uint8_t *const *streams);
 

@@ -13,8 +13,6 @@
 void signer_start(struct signer *signer, struct sign_ring *rings, unsigned planes)
 {
     *signer = (struct signer){kernel_current()->routines, planes, 0, rings};
-    for (unsigned plane = 0; plane < planes; plane++)
-        memset(rings[plane].bytes, 0, SIGN_DEGREE * signer->routines->vector_bytes);
 }
 
 void signer_add(struct signer *signer, const uint8_t *stream, size_t length)

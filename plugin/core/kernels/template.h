@@ -114,5 +114,5 @@ TARGET static void copy_rows(uint8_t *to, size_t to_stride, const uint8_t *from,
     }
 }
 
-const struct routines ROUTINES = {VECTOR_BYTES, interpret, sign,      sign_and_copy,
-                                  sign_reduce,  transpose, copy_rows, ISA};
+const struct routines ROUTINES = {interpret, sign, sign_and_copy, sign_reduce, transpose,
+                                  copy_rows, ISA};

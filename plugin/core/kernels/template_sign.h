@@ -14,6 +14,14 @@
 
 #define INLINE TARGET __attribute__((always_inline)) static inline
 
+/* The group that starts `back` bytes before `position`. Those before the plane are zero, so a ring
+ * needs no clearing. */
+static inline const uint8_t *earlier(const uint8_t *ring, size_t position, size_t back)
+{
+    static _Alignas(CACHE_LINE) const uint8_t zeros[GROUP];
+    return position < back ? zeros : ring + (position - back) % RING_BYTES;
+}
+
 /* The plane's tiles are `stride` apart. */
 struct division {
     uint8_t *ring;
@@ -26,7 +34,8 @@ struct division {
 /* `q` has the group before `previous`, and gets the one after it. */
 INLINE void divide_group(struct division division, size_t at, vec q[4], const vec previous[4])
 {
-    uint8_t *oldest = division.ring + (division.start + at) % RING_BYTES;
+    const uint8_t *oldest = earlier(division.ring, division.start + at, RING_BYTES);
+    uint8_t *newest = division.ring + (division.start + at) % RING_BYTES;
     const uint8_t *from = division.from + at + at / TILE * (division.stride - TILE);
     UNROLLED_FOR (i, 4) {
         vec unit = LOAD(from + i * VECTOR_BYTES);
@@ -35,7 +44,7 @@ INLINE void divide_group(struct division division, size_t at, vec q[4], const ve
         q[i] ^= unit ^ LOAD(oldest + i * VECTOR_BYTES);
         SETTLE(q[i]);
         q[i] ^= i ? q[i - 1] : previous[3];
-        STORE(oldest + i * VECTOR_BYTES, q[i]);
+        STORE(newest + i * VECTOR_BYTES, q[i]);
     }
 }
 
@@ -47,8 +56,8 @@ INLINE void divide(uint8_t *ring, size_t done, const uint8_t *from, size_t strid
     vec even[4];
     vec odd[4];
     UNROLLED_FOR (i, 4) {
-        even[i] = LOAD(ring + (division.start - 2 * GROUP) % RING_BYTES + i * VECTOR_BYTES);
-        odd[i] = LOAD(ring + (division.start - GROUP) % RING_BYTES + i * VECTOR_BYTES);
+        even[i] = LOAD(earlier(ring, division.start, 2 * GROUP) + i * VECTOR_BYTES);
+        odd[i] = LOAD(earlier(ring, division.start, GROUP) + i * VECTOR_BYTES);
     }
     size_t at = 0;
     for (; at + GROUP < tiles * TILE; at += 2 * GROUP) {
@@ -108,7 +117,7 @@ TARGET static void sign_reduce(struct sign_ring *rings, size_t done, unsigned pl
     for (struct sign_ring *ring = rings; ring < rings + planes; ring++) {
         vec q[SIGN_DEGREE + ZERO_UNITS];
         UNROLLED_FOR (i, SIGN_DEGREE)
-            q[i] = LOAD(ring->bytes + (done * TILE + i / 4 * GROUP) % RING_BYTES +
+            q[i] = LOAD(earlier(ring->bytes, done * TILE, RING_BYTES - i / 4 * GROUP) +
                         i % 4 * VECTOR_BYTES);
         UNROLLED_FOR (i, ZERO_UNITS)
             q[SIGN_DEGREE + i] = q[i] ^ q[SIGN_DEGREE + i - SIGN_TAP] ^ q[SIGN_DEGREE + i - 1];
