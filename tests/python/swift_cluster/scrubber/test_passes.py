@@ -1,4 +1,5 @@
 """Who scrubs what, at which pace, and what it reports."""
+import itertools
 import os
 import re
 import shutil
@@ -65,10 +66,11 @@ def test_the_next_device_stands_in(cluster, trouble):
 
 
 def test_one_request_asks_after_a_hundred_objects(cluster):
-    """They are empty, so nothing else is asked."""
-    paths = [f"small/{number}" for number in range(300) if owner(f"small/{number}") == 0][:101]
-    for path in paths:
-        put(cluster, path, 0)
+    """The names of the files are all that it takes."""
+    for disk, number in itertools.product((0, 3), range(101)):
+        place = cluster.disk(disk) / f"objects-5/0/{number:03x}/{number:032x}"
+        place.mkdir(parents=True)
+        (place / f"1700000000.00000_{number:016x}#{disk}#d.data").touch()
     run = scrub(cluster, "--devices", "d3")
     assert (run.counts["left_to_others"], sum(run.requests)) == (101, 2)
 
