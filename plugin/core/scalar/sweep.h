@@ -9,6 +9,7 @@
  * streams that the CPU has yet to prefetch. */
 static inline size_t sweep_piece_size(const struct code *code)
 {
+    /* NOLINTNEXTLINE(clang-analyzer-core.DivideZero): no code is empty. */
     return round_up(((size_t)768 << 10) / (code->n + code->k), code->w * TILE);
 }
 
