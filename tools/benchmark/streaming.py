@@ -81,7 +81,8 @@ def command(size: int) -> Iterator[dict[str, Any]]:
             "bytes": size,
             "seconds": statistics.median(large[name][0] for _, large in rounds),
             "peak_mib": max(large[name][1] for _, large in rounds) / _BLOCK,
-            "peak_mib_at_a_tenth": max(small[name][1] for small, _ in rounds) / _BLOCK,
+            # A process may end before its memory is first looked at.
+            "peak_mib_at_a_tenth": max(small[name][1] for small, _ in rounds) / _BLOCK or "",
             "time_ratio": statistics.median(
                 large[name][0] / small[name][0] for small, large in rounds
             ),
