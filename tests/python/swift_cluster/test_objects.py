@@ -74,7 +74,10 @@ def test_a_get_in_two_variables_succeeds_exactly_when_the_live_fragments_suffice
 
 
 def test_a_node_that_holds_two_fragments_is_asked_for_the_one_that_is_needed(cluster):
-    """Eleven fragments are live, and the node offers the higher of its two first."""
+    """Eleven fragments are live, and the node answers last, with the redundant one.
+
+    Swift offers the last of a set of indexes, which is the higher if they are in one run of eight.
+    """
     body = noise(20000)
     cluster.put("plane/object", body)
     live, needed, offered = next(
@@ -82,12 +85,14 @@ def test_a_node_that_holds_two_fragments_is_asked_for_the_one_that_is_needed(clu
         for live in map(set, itertools.combinations(range(16), 11))
         if not PLANE.shortfall(live)
         for needed, offered in itertools.combinations(sorted(live), 2)
+        if needed // 8 == offered // 8
         if PLANE.shortfall(live - {needed}) and not PLANE.shortfall(live - {offered})
     )
     [moving], [home] = (cluster.archive_paths(disk, "plane") for disk in (needed, offered))
     moving.rename(home.with_name(moving.name))
     take_down(cluster, set(range(16)) - live)
-    for _ in range(60):
+    cluster.relays[offered].fault = Fault(delay=0.1)
+    for _ in range(10):
         assert cluster.request("GET", "plane/object") == (200, body)
 
 
