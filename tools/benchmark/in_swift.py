@@ -90,8 +90,7 @@ class _Trial:
             cluster.inbound.bytes_per_second = cluster.outbound.bytes_per_second = rate
         elif link == _SLOW_HELPER:
             cluster.relays[_SLOW_DISK].fault = Fault(delay=_SLOW_SECONDS)
-        # The limit alone decides a limited link's time.
-        rounds = 1 if link == _LIMITED else self._rounds
+        rounds = self._rounds
         stock_runs, our_runs = [], []
         for turn, lost in enumerate(range(policy.disks) if every_disk else [LOST_DISK] * rounds):
             if turn < rounds:
@@ -136,18 +135,20 @@ def rebuilds(rounds: int) -> Iterator[Row]:
         trial.fill(policies, 4, 64 * _MIB)
         for policy in policies:
             yield trial.compare(policy, every_disk=policy in _BASELINES)
+        # The limit alone decides these times, so one round is enough.
+        single = _Trial(cluster, 1)
+        single.fill((_ISA_L, _ISA_L_LONG, _TRACE, _LAYERED_LONG), 2, 64 * _MIB)
         for policy in (_ISA_L, _TRACE, _LAYERED_LONG):
-            yield trial.compare(policy, _LIMITED)
+            yield single.compare(policy, _LIMITED)
         # The second is just large enough for traces.
-        for size in (64 * _KIB, 330 * _KIB, _MIB):
-            trial.fill([_ISA_L], 100, size)
+        for objects, size in ((50, 64 * _KIB), (100, 330 * _KIB), (50, _MIB)):
+            trial.fill([_ISA_L], objects, size)
             yield trial.compare(_ISA_L)
         trial.fill([_ISA_L], 15, _MIB)
         yield trial.compare(_ISA_L, _SLOW_HELPER)
         # Ten times the first size, for the peaks.
-        trial = _Trial(cluster, 1)
-        trial.fill([_ISA_L], 1, 640 * _MIB)
-        yield trial.compare(_ISA_L)
+        single.fill([_ISA_L], 1, 640 * _MIB)
+        yield single.compare(_ISA_L)
 
 
 def limits(rows: Sequence[Row]) -> Iterator[tuple[str, list[tuple[float, str]], float]]:
