@@ -76,11 +76,12 @@ print(next((p.removeprefix(base) for p in site.getsitepackages() if p.startswith
 AC_SUBST([PYTHON_INCLUDE])
 AC_SUBST([PYTHON_VERSION])
 
-RMEC_PART([tests], [the tests], [AC_CHECK_HEADER([cmocka.h], [found=yes], [], [
+RMEC_PART([tests], [the tests], [found=yes
+AC_CHECK_HEADERS([cmocka.h simde/hedley.h], [], [found=no], [
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stddef.h>
-])], [libcmocka-dev])
+])], [libcmocka-dev and libsimde-dev])
 
 RMEC_PART([bench], [the benchmark], [
     found=$enable_backend

@@ -34,5 +34,5 @@ check_PROGRAMS += %D%/c/test_backend
 endif
 else
 check-local:
-	@echo 'The tests need cmocka (Debian: libcmocka-dev)'; exit 1
+	@echo 'The tests need cmocka and SIMDe (Debian: libcmocka-dev, libsimde-dev)'; exit 1
 endif
