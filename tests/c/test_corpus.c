@@ -90,7 +90,7 @@ static void check_entry(const char *name, const char *spec, uint32_t data_crc)
     for (unsigned kernel = 0; use_kernel(kernel); kernel++) {
         struct rmec_buffer offer[RMEC_MAX_FRAGMENTS];
         assert_ok(rmec_verify(code, offer, sample_offer(&sample, EMPTY, offer), NULL));
-        if (sample.fragment[0][54] == 182)
+        if (((const uint8_t *)stripe.data)[54] == 182)
             decode_and_encode_again(&sample, data_crc, strstr(name, "legacy"));
         replay_traces(&sample, traces);
         struct traces fresh = traces_take(&sample, plan);
