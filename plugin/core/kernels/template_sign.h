@@ -5,6 +5,9 @@
 #define GROUP (4 * (size_t)VECTOR_BYTES)
 #define RING_BYTES (SIGN_DEGREE * (size_t)VECTOR_BYTES)
 
+/* A wide code's pieces are too short for the CPU to start fetching them in time. */
+#define FETCHED_AHEAD 512
+
 /* Keeps the compiler from reordering a sum, which would put more of it on the critical path. */
 #ifdef REGISTER_CLASS
 #define SETTLE(value) __asm__("" : "+" REGISTER_CLASS(value))
@@ -39,6 +42,11 @@ INLINE void divide_group(struct division division, size_t at, vec q[4], const ve
     const uint8_t *from = division.from + at + at / TILE * (division.stride - TILE);
     UNROLLED_FOR (i, 4) {
         vec unit = LOAD(from + i * VECTOR_BYTES);
+        if (i * VECTOR_BYTES % CACHE_LINE == 0) {
+            __builtin_prefetch(from + i * VECTOR_BYTES + FETCHED_AHEAD);
+            if (division.copy)
+                __builtin_prefetch(division.copy + at + i * VECTOR_BYTES + FETCHED_AHEAD);
+        }
         if (division.copy)
             STORE(division.copy + at + i * VECTOR_BYTES, unit);
         q[i] ^= unit ^ LOAD(oldest + i * VECTOR_BYTES);
