@@ -21,9 +21,9 @@ typedef uint32_t four_planes __attribute__((vector_size(16), aligned(4), may_ali
 #define FOUR(f, n) f(n), f((n) + 1), f((n) + 2), f((n) + 3)
 
 /* Adds what four bits of the coefficients make of four planes to the unreduced product. */
-static void add_products(const struct code *code, const gf_elem *word,
-                         const struct signatures *signatures, unsigned bit, unsigned plane,
-                         uint32_t *product)
+static inline void add_products(const struct code *code, const gf_elem *word,
+                                const struct signatures *signatures, unsigned bit, unsigned plane,
+                                uint32_t *product)
 {
     static const four_planes masks[16][4] = {FOUR(NIBBLE, 0), FOUR(NIBBLE, 4), FOUR(NIBBLE, 8),
                                              FOUR(NIBBLE, 12)};
@@ -34,9 +34,14 @@ static void add_products(const struct code *code, const gf_elem *word,
         for (unsigned j = 0; j < 4; j++)
             sum[j] ^= planes & masks[word[i] >> bit & 15][j];
     }
+    /* Each word of the product is written once, since a second write would wait for the first. */
+    uint32_t terms[7] = {0};
 #pragma GCC unroll 16
     for (unsigned j = 0; j < 16; j++)
-        product[bit + plane + j / 4 + j % 4] ^= sum[j / 4][j % 4];
+        terms[j / 4 + j % 4] ^= sum[j / 4][j % 4];
+#pragma GCC unroll 7
+    for (unsigned j = 0; j < 7; j++)
+        product[bit + plane + j] ^= terms[j];
 }
 
 /* The sum of word[i] * signatures[i], in the first w words of `product`. Every rebuild takes
