@@ -6,7 +6,7 @@
 #define RING_BYTES (SIGN_DEGREE * (size_t)VECTOR_BYTES)
 
 /* A wide code's pieces are too short for the CPU to start fetching them in time. */
-#define FETCHED_AHEAD 512
+#define FETCHED_AHEAD ((size_t)512)
 
 /* Keeps the compiler from reordering a sum, which would put more of it on the critical path. */
 #ifdef REGISTER_CLASS
@@ -32,6 +32,7 @@ struct division {
     const uint8_t *from;
     size_t stride;
     uint8_t *copy;
+    size_t ahead;
 };
 
 /* `q` has the group before `previous`, and gets the one after it. */
@@ -43,9 +44,9 @@ INLINE void divide_group(struct division division, size_t at, vec q[4], const ve
     UNROLLED_FOR (i, 4) {
         vec unit = LOAD(from + i * VECTOR_BYTES);
         if (i * VECTOR_BYTES % CACHE_LINE == 0) {
-            __builtin_prefetch(from + i * VECTOR_BYTES + FETCHED_AHEAD);
+            __builtin_prefetch(from + i * VECTOR_BYTES + division.ahead);
             if (division.copy)
-                __builtin_prefetch(division.copy + at + i * VECTOR_BYTES + FETCHED_AHEAD);
+                __builtin_prefetch(division.copy + at + i * VECTOR_BYTES + division.ahead);
         }
         if (division.copy)
             STORE(division.copy + at + i * VECTOR_BYTES, unit);
@@ -60,7 +61,9 @@ INLINE void divide_group(struct division division, size_t at, vec q[4], const ve
 INLINE void divide(uint8_t *ring, size_t done, const uint8_t *from, size_t stride, size_t tiles,
                    uint8_t *copy)
 {
-    struct division division = {ring, done * TILE, from, stride, copy};
+    /* Past a small plane there may be no page, and each look for one is slow. */
+    size_t ahead = tiles * TILE > 4 * FETCHED_AHEAD ? FETCHED_AHEAD : 0;
+    struct division division = {ring, done * TILE, from, stride, copy, ahead};
     vec even[4];
     vec odd[4];
     UNROLLED_FOR (i, 4) {
