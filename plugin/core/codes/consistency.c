@@ -172,8 +172,9 @@ static struct rmec_set blame_one_more(const struct quotient *quotient, const str
     return found;
 }
 
-bool consistency_blame(const struct relations *relations, const struct signatures *signatures,
-                       struct rmec_set *bad)
+/* Returns false if memory runs out. */
+static bool blame(const struct relations *relations, const struct signatures *signatures,
+                  struct rmec_set *bad)
 {
     const struct code *code = relations->code;
     unsigned checks = set_count(relations->spares);
@@ -196,6 +197,17 @@ bool consistency_blame(const struct relations *relations, const struct signature
         *bad = (struct rmec_set){{0}};
     free(quotient.vectors);
     return true;
+}
+
+enum rmec_status consistency_check(const struct relations *relations,
+                                   const struct signatures *signatures, struct rmec_set *bad,
+                                   struct rmec_report *report)
+{
+    if (consistency_holds(relations, relations->spares, signatures))
+        return RMEC_OK;
+    if (!blame(relations, signatures, bad))
+        return FAIL_MEMORY(report);
+    return fail_inconsistent(&relations->code->spec, *bad, report);
 }
 
 enum rmec_status fail_inconsistent(const struct spec *spec, struct rmec_set bad,

@@ -14,10 +14,11 @@ struct signatures {
 bool consistency_holds(const struct relations *relations, struct rmec_set indexes,
                        const struct signatures *signatures);
 
-/* For signatures that fail the relations of the spares: the fragments at fault, or none if more
- * than one set explains it. Returns false if memory runs out. */
-bool consistency_blame(const struct relations *relations, const struct signatures *signatures,
-                       struct rmec_set *bad);
+/* Fails unless the signatures satisfy the relations of the spares. It then names the fragments at
+ * fault, in `bad` and in the report, or none if more than one set explains it. */
+enum rmec_status consistency_check(const struct relations *relations,
+                                   const struct signatures *signatures, struct rmec_set *bad,
+                                   struct rmec_report *report);
 
 /* Says that the sources disagree, and adds `bad` to the report. */
 enum rmec_status fail_inconsistent(const struct spec *spec, struct rmec_set bad,

@@ -17,17 +17,6 @@ static struct rmec_set find_checks(struct relations *relations, struct rmec_set 
     return checked;
 }
 
-static enum rmec_status compare(const struct relations *relations,
-                                const struct signatures *signatures, struct rmec_set *bad,
-                                struct rmec_report *report)
-{
-    if (consistency_holds(relations, relations->spares, signatures))
-        return RMEC_OK;
-    if (!consistency_blame(relations, signatures, bad))
-        return FAIL_MEMORY(report);
-    return fail_inconsistent(&relations->code->spec, *bad, report);
-}
-
 static enum rmec_status sign_and_compare(struct stripe *stripe, struct relations *relations,
                                          struct signatures *signatures, struct rmec_report *report)
 {
@@ -40,7 +29,7 @@ static enum rmec_status sign_and_compare(struct stripe *stripe, struct relations
             return FAIL_MEMORY(report);
 
     struct rmec_set bad = {{0}};
-    enum rmec_status status = compare(relations, signatures, &bad, report);
+    enum rmec_status status = consistency_check(relations, signatures, &bad, report);
     if (status != RMEC_INCONSISTENT)
         return status;
     stripe->rejection = status;
@@ -69,7 +58,7 @@ enum rmec_status scalar_judge(const struct rmec_code *handle, const struct answe
         return FAIL_MEMORY(report);
     struct rmec_set bad = {{0}};
     find_checks(&relations, answers->present, report);
-    enum rmec_status status = compare(&relations, answers->signatures, &bad, report);
+    enum rmec_status status = consistency_check(&relations, answers->signatures, &bad, report);
     relations_free(&relations);
     return status;
 }

@@ -89,22 +89,13 @@ static bool rebuild_payloads(const struct rebuild *rebuild)
     return ok;
 }
 
-static enum rmec_status check_signatures(const struct relations *relations,
-                                         const struct answers *answers, struct rmec_report *report)
-{
-    struct rmec_set bad;
-    if (consistency_holds(relations, relations->spares, answers->signatures))
-        return RMEC_OK;
-    if (!consistency_blame(relations, answers->signatures, &bad))
-        return FAIL_MEMORY(report);
-    return fail_inconsistent(&relations->code->spec, bad, report);
-}
-
 enum rmec_status scalar_rebuild(const struct rmec_plan *plan, const struct answers *answers,
                                 uint8_t *const *payloads, struct rmec_report *report)
 {
     const struct proof *proof = plan->proof;
-    enum rmec_status status = check_signatures(&proof->relations, answers, report);
+    struct rmec_set bad;
+    enum rmec_status status =
+        consistency_check(&proof->relations, answers->signatures, &bad, report);
     if (status)
         return status;
     struct rebuild rebuild = {.plan = plan,
