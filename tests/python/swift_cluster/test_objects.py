@@ -5,6 +5,7 @@ import random
 import pytest
 
 import rmec
+from cluster import Cluster, Policy
 from cluster.relay import Fault
 from support import MIB, flip, noise
 
@@ -105,6 +106,33 @@ def test_failover_in_mid_stream_keeps_the_fragments_decodable(cluster):
         cluster.relays[3].fault = Fault(stall_after=150000)
         assert not PLANE.shortfall(set(range(16)) - {3, *gone})
         assert cluster.request("GET", "plane/object") == (200, body)
+
+
+def test_failover_asks_a_node_that_holds_two_fragments_again_for_the_needed_one():
+    """The proxy reads ten fragments, and turns to the node only when one of them stalls."""
+    first, stalled, offered, needed = next(
+        (first, stalled, offered, needed)
+        for first in map(set, itertools.combinations(range(16), 10))
+        if not PLANE.shortfall(first)
+        for stalled in first
+        for needed, offered in itertools.combinations(sorted(set(range(16)) - first), 2)
+        if needed // 8 == offered // 8
+        if PLANE.shortfall(first - {stalled} | {offered})
+        if not PLANE.shortfall(first - {stalled} | {needed})
+    )
+    order = ", ".join(f"r1z{disk}=1" for disk in first)
+    body = noise(3 * MIB)
+    with Cluster(
+        [Policy("plane", "rm_trace_2d", 10, 6)],
+        settings={"sorting_method": "affinity", "read_affinity": order},
+    ) as cluster:
+        cluster.put("plane/object", body)
+        [moving], [home] = (cluster.archive_paths(disk, "plane") for disk in (needed, offered))
+        moving.rename(home.with_name(moving.name))
+        take_down(cluster, set(range(16)) - first - {offered})
+        cluster.relays[stalled].fault = Fault(stall_after=150000)
+        assert cluster.request("GET", "plane/object") == (200, body)
+        assert cluster.relays[offered].requests == 2
 
 
 @pytest.mark.parametrize("gone, status", [(2, 201), (3, 503)])
