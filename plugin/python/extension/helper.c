@@ -32,7 +32,8 @@ PyObject *py_trace(PyObject *Py_UNUSED(module), PyObject *args)
     return trace;
 }
 
-PyObject *py_trace_size(PyObject *Py_UNUSED(module), PyObject *args)
+/* For the calls that take a fragment's size and a query. */
+static PyObject *ask_about_query(PyObject *args, PyObject *(*answer)(size_t, const Py_buffer *))
 {
     uint32_t fragment_size;
     PyObject *object;
@@ -40,12 +41,23 @@ PyObject *py_trace_size(PyObject *Py_UNUSED(module), PyObject *args)
     if (!PyArg_ParseTuple(args, "O&O", to_uint32, &fragment_size, &object) ||
         !view_open(&query, object))
         return NULL;
+    PyObject *result = answer(fragment_size, &query);
+    PyBuffer_Release(&query);
+    return result;
+}
+
+static PyObject *find_trace_size(size_t fragment_size, const Py_buffer *query)
+{
     struct rmec_report report;
     size_t size;
     enum rmec_status status =
-        rmec_trace_size(query.buf, (size_t)query.len, fragment_size, &size, &report);
-    PyBuffer_Release(&query);
+        rmec_trace_size(query->buf, (size_t)query->len, fragment_size, &size, &report);
     return status ? raise_error(status, &report) : PyLong_FromSize_t(size);
+}
+
+PyObject *py_trace_size(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    return ask_about_query(args, find_trace_size);
 }
 
 /* [(offset, length)] */
@@ -83,13 +95,5 @@ static PyObject *find_extents(size_t fragment_size, const Py_buffer *query)
 
 PyObject *py_extents(PyObject *Py_UNUSED(module), PyObject *args)
 {
-    uint32_t fragment_size;
-    PyObject *object;
-    Py_buffer query;
-    if (!PyArg_ParseTuple(args, "O&O", to_uint32, &fragment_size, &object) ||
-        !view_open(&query, object))
-        return NULL;
-    PyObject *extents = find_extents(fragment_size, &query);
-    PyBuffer_Release(&query);
-    return extents;
+    return ask_about_query(args, find_extents);
 }
