@@ -262,6 +262,17 @@ def test_a_crowd_of_other_archives_needs_no_descriptors_and_few_words(tmp_path):
     assert result.stdout == DATA and b"290 more files" in result.stderr
 
 
+def test_a_ruined_header_beside_an_overlong_archive_is_repaired_in_place(tmp_path):
+    paths = lay_out(tmp_path, lambda i: f"{(3, 5, 1, 0, 2, 4)[i]}.frag", archives_of(DATA))
+    original = tree(tmp_path)
+    paths[0].write_bytes(original[paths[0]] + b"x")
+    paths[3].write_bytes(flip(original[paths[3]], 4))
+    paths[1].unlink()
+    command("repair", tmp_path)
+    command("verify", tmp_path)
+    assert sorted(tree(tmp_path).values()) == sorted(original.values())
+
+
 def make_a_mess(rng, folder, archives, strangers):
     name = rng.choice([numbered, numbered, swift(), "part{}".format])
     size = 80 + sum(struct.unpack_from("<II", archives[0], 4))

@@ -119,15 +119,22 @@ static bool admit_by_first_header(struct roster *roster)
     return true;
 }
 
+/* Otherwise it is more likely a tar file of archives, say. Any member's length will do, since that
+ * of the longest may be damage which a repair then removes. */
+static bool looks_like_a_member(const struct roster *roster, const struct archive *file)
+{
+    for (size_t i = 0; i < roster->count; i++)
+        if (archive_is_debris(file, archive_length(roster->members[i])))
+            return true;
+    return false;
+}
+
 /* The index in a header that lies where this stripe has one; RMEC_MAX_FRAGMENTS if there is none.
  */
 static unsigned probe(const struct roster *roster, const struct archive *file)
 {
     struct stat status;
-    /* At another length, it is more likely a tar file of archives, say. */
-    int fd = file->kind == NO_HEADER && archive_length(file) == roster->length
-                 ? archive_open(file->path, &status)
-                 : -1;
+    int fd = looks_like_a_member(roster, file) ? archive_open(file->path, &status) : -1;
     unsigned index = RMEC_MAX_FRAGMENTS;
     for (uint32_t segment = 1; fd >= 0 && segment <= MOST_PROBED; segment++) {
         struct rmec_info info;
