@@ -217,6 +217,24 @@ def test_a_backup_does_not_cost_a_stripe_its_claim_to_the_directory(tmp_path):
     assert "as many fragments" in command("decode", tmp_path, "-", status=1).stderr
 
 
+@pytest.mark.parametrize("spec, spliced", [("1+2", 2), ("3+4", 4), ("rm_layered:2+3", 3)])
+def test_a_majority_that_goes_on_with_another_file_is_no_reason_to_follow(tmp_path, spec, spliced):
+    archives, other = Archives(tmp_path, spec, 25000), Archives(tmp_path, spec, 25000, seed=1)
+    at = archives.fragment_size
+    for index in range(spliced):
+        archives.change(index, lambda data: data[:at] + other[index].read_bytes()[at:])
+    assert "several stripes" in archives.refuse()
+    archives.remove(*range(spliced))
+    archives.decode()
+
+
+def test_a_stripe_that_has_lost_its_start_does_not_finish_anothers(tmp_path):
+    old = DATA[::-1]
+    lay_out(tmp_path, numbered, [flip(archive, 4) for archive in archives_of(DATA)])
+    lay_out(tmp_path, "{}.frag.old".format, archives_of(old))
+    assert command("decode", tmp_path, "-").stdout == old
+
+
 def test_a_code_picks_its_stripe(tmp_path):
     lay_out(tmp_path, "a{}".format, archives_of(DATA))
     lay_out(tmp_path, "b{}".format, archives_of(DATA[::-1], "3+2"))

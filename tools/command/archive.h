@@ -41,6 +41,7 @@ struct archive {
     enum verdict verdict;
     bool dismissed; /* foreign from some segment before this one */
     bool offered;   /* it may have this segment's fragment */
+    bool in_step;   /* its header was the stripe's in the segment before this one */
 };
 
 static inline uint64_t archive_length(const struct archive *archive)

@@ -17,6 +17,7 @@ struct party {
     struct rmec_set indexes;
     struct rmec_set numbered; /* those with a name such as 3.frag */
     unsigned score;           /* equal ones are a choice that is not ours to make */
+    bool in_step;             /* some archive of it is */
 };
 
 bool belongs_with(const struct archive *archive, const struct archive *model)
@@ -57,6 +58,7 @@ static struct party gather(struct archive *const *voters, size_t count, const st
         if (!belongs_with(voters[i], model))
             continue;
         counted[i] = true;
+        party.in_step |= voters[i]->in_step;
         rmec_set_add(&party.indexes, voters[i]->info.index);
         if (is_numbered(voters[i]->path))
             rmec_set_add(&party.numbered, voters[i]->info.index);
@@ -108,20 +110,30 @@ static size_t form_parties(struct archive *const *voters, size_t count, struct p
     return formed;
 }
 
-static const struct archive *choose_party(struct party *parties, size_t count,
+/* Returns how many are left. */
+static size_t drop_newcomers(struct party *parties, size_t count)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < count; i++)
+        if (parties[i].in_step)
+            parties[kept++] = parties[i];
+    return kept ? kept : count;
+}
+
+static const struct archive *choose_party(struct party *parties, size_t count, enum stage stage,
                                           const struct catalog *catalog,
                                           const struct rmec_code *code)
 {
     struct code_cache cache = {0};
     const struct party *best = parties;
     bool tie = false;
+    if (stage == MIDWAY)
+        count = drop_newcomers(parties, count);
     bool by_name = catalog->one_directory && names_decide(parties, count, code, &cache);
     for (struct party *party = parties; party < parties + count; party++) {
-        if (by_name)
-            party->score = set_count(party->numbered);
-        else
-            party->score =
-                decodes(party, &party->indexes, code, &cache) ? DECODES : set_count(party->indexes);
+        const struct rmec_set *votes = by_name ? &party->numbered : &party->indexes;
+        bool capped = (!by_name || stage == MIDWAY) && decodes(party, votes, code, &cache);
+        party->score = capped ? DECODES : set_count(*votes);
         if (party != best && party->score >= best->score) {
             tie = party->score == best->score;
             best = party;
@@ -133,7 +145,7 @@ static const struct archive *choose_party(struct party *parties, size_t count,
     return tie ? NULL : best->model;
 }
 
-const struct archive *elect(struct archive *const *voters, size_t count,
+const struct archive *elect(struct archive *const *voters, size_t count, enum stage stage,
                             const struct catalog *catalog, const struct rmec_code *code)
 {
     size_t agreed = 1;
@@ -146,8 +158,8 @@ const struct archive *elect(struct archive *const *voters, size_t count,
     bool *counted = calloc(count, sizeof *counted);
     const struct archive *winner = NULL;
     if (parties && counted)
-        winner =
-            choose_party(parties, form_parties(voters, count, parties, counted), catalog, code);
+        winner = choose_party(parties, form_parties(voters, count, parties, counted), stage,
+                              catalog, code);
     else
         say("out of memory");
     free(parties);

@@ -105,7 +105,8 @@ static bool admit_by_first_header(struct roster *roster)
                       roster->code ? " of " : "", roster->code ? rmec_code_spec(roster->code) : "",
                       catalog->directory_count ? "; subdirectories are not searched" : "");
     }
-    const struct archive *winner = elect(roster->members, voters, catalog, roster->code);
+    const struct archive *winner =
+        elect(roster->members, voters, AT_THE_START, catalog, roster->code);
     if (!winner)
         return false;
     roster->first = winner->info;

@@ -159,14 +159,18 @@ bool survey_next(struct survey *survey)
     if (!goes_on(survey))
         return finish(survey);
     size_t count = take_poll(survey, true);
+    enum stage stage = survey->offset ? MIDWAY : AT_THE_START;
     const struct archive *winner =
-        count ? elect(survey->voters, count, &survey->roster.catalog, survey->code) : NULL;
+        count ? elect(survey->voters, count, stage, &survey->roster.catalog, survey->code) : NULL;
     if (count && !winner)
         return false;
+    for (size_t i = 0; i < survey->roster.count; i++)
+        survey->roster.members[i]->in_step = false;
     bool any = false;
     for (size_t i = 0; i < count; i++) {
         struct archive *archive = survey->voters[i];
-        if (!belongs_with(archive, winner))
+        archive->in_step = belongs_with(archive, winner);
+        if (!archive->in_step)
             mark_foreign(survey, archive, "it is from another stripe");
         else if (survey->offset + archive->info.size > archive_length(archive))
             mark_damaged(survey, archive, "it is cut short");
