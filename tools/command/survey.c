@@ -85,20 +85,40 @@ static size_t take_poll(struct survey *survey, bool judge)
     return count;
 }
 
-static bool goes_on(struct survey *survey)
+static bool enough_end_here(const struct survey *survey)
+{
+    struct rmec_set ended = {{0}};
+    for (size_t i = 0; i < survey->roster.count; i++) {
+        const struct archive *archive = survey->roster.members[i];
+        if (!archive->dismissed && archive_length(archive) == survey->offset)
+            rmec_set_add(&ended, archive->index);
+    }
+    unsigned shortfall;
+    return !rmec_shortfall(survey->code, &ended, &shortfall, NULL) && !shortfall;
+}
+
+enum course {
+    ENDS,
+    GOES_ON,
+    UNCLEAR
+};
+
+static enum course find_course(struct survey *survey)
 {
     const struct rmec_info *previous = &survey->info;
     if (!previous->size || previous->more)
-        return true;
+        return GOES_ON;
     /* An unnumbered archive does not mark its end, so one that goes on may be the only one that was
-     * not cut short. A single segment with our checksums is the command's, and is the whole file.
-     */
+     * not cut short. */
     struct rmec_set longer = {{0}};
     for (size_t i = take_poll(survey, false); i-- > 0;)
         if (survey->voters[i]->verdict <= DAMAGED)
             rmec_set_add(&longer, survey->voters[i]->index);
+    /* A single segment with our checksums is most likely the command's, and the whole file. */
     bool ours = previous->spec[0] && previous->crc32 && survey->offset == previous->size;
-    return set_count(longer) > (ours ? 1 : 0);
+    if (set_count(longer) <= (ours ? 1 : 0))
+        return ENDS;
+    return ours && enough_end_here(survey) ? UNCLEAR : GOES_ON;
 }
 
 static bool finish(struct survey *survey)
@@ -156,8 +176,13 @@ bool survey_next(struct survey *survey)
 {
     survey->offset += survey->info.size;
     survey->usable = (struct rmec_set){{0}};
-    if (!goes_on(survey))
+    enum course course = find_course(survey);
+    if (course == ENDS)
         return finish(survey);
+    if (course == UNCLEAR)
+        return REFUSE("enough archives in %s to decode end after %llu bytes, but others go on; "
+                      "name the files of one length",
+                      survey->roster.catalog.name, (unsigned long long)survey->offset);
     size_t count = take_poll(survey, true);
     enum stage stage = survey->offset ? MIDWAY : AT_THE_START;
     const struct archive *winner =
