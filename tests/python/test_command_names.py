@@ -291,6 +291,19 @@ def test_a_ruined_header_beside_an_overlong_archive_is_repaired_in_place(tmp_pat
     assert sorted(tree(tmp_path).values()) == sorted(original.values())
 
 
+def test_a_repair_fails_if_it_promotes_a_damaged_copy(tmp_path):
+    """Only with fragments 3 and 4 back do most of the names follow a rule."""
+    archives = archives_of(DATA[:100], "2+3")
+    lay_out(tmp_path, ["0.frag", "ant", "bee", "3.frag", "4.frag"].__getitem__, archives)
+    for name in ("3.frag", "4.frag"):
+        (tmp_path / name).write_bytes(b"")
+    (tmp_path / "cat").write_bytes(archives[0])
+    (tmp_path / "1.frag").write_bytes(flip(archives[1], 4))
+    assert "run rmec repair again" in command("repair", tmp_path, status=1).stderr
+    command("repair", tmp_path)
+    command("verify", tmp_path)
+
+
 def make_a_mess(rng, folder, archives, strangers):
     name = rng.choice([numbered, numbered, swift(), "part{}".format])
     size = 80 + sum(struct.unpack_from("<II", archives[0], 4))

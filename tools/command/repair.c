@@ -155,6 +155,45 @@ static bool repair(struct repairer *repairer)
     return true;
 }
 
+/* What the repair knows of a file. One that it passed over has no first header, at best. */
+static enum verdict verdict_on(const struct repairer *repairer, const struct archive *file)
+{
+    const struct roster *roster = &repairer->survey.roster;
+    struct stat written;
+    if (rmec_set_has(&repairer->targets, file->index) &&
+        stat(repairer->places[file->index].path.text, &written) == 0 &&
+        same_file(&written, &file->status))
+        return SOUND;
+    for (size_t i = 0; i < roster->count; i++)
+        if (same_file(&roster->members[i]->status, &file->status))
+            return roster->members[i]->verdict;
+    return DAMAGED;
+}
+
+/* The names decide which copy of an archive counts, and new archives can change what they suggest.
+ * So a damaged file that this repair had no cause to touch may count in the next verify. */
+static bool will_verify(const struct repairer *repairer, const struct request *request)
+{
+    struct roster next;
+    say_nothing(true);
+    bool ok =
+        roster_open(&next, request->operands, request->operand_count, request->code, FOR_READING);
+    say_nothing(false);
+    if (!ok)
+        say("the repaired stripe cannot be opened again; rmec verify says why");
+    for (size_t i = 0; ok && i < next.count; i++)
+        next.members[i]->verdict = verdict_on(repairer, next.members[i]);
+    for (unsigned index = 0; ok && index < rmec_code_n(next.code); index++) {
+        const struct archive *holder = roster_holder(&next, index);
+        if (holder && holder->verdict != SOUND)
+            ok = REFUSE("the stripe is whole, but the damaged %s now counts as fragment %u; remove "
+                        "it, or run rmec repair again to replace it",
+                        holder->path, index);
+    }
+    roster_close(&next);
+    return ok;
+}
+
 static void print_outcome(const struct repairer *repairer, bool json)
 {
     const struct survey *survey = &repairer->survey;
@@ -206,6 +245,7 @@ enum exit_code run_repair(const struct request *request)
     progress_clear();
     if (ok)
         print_outcome(&repairer, request->json);
+    ok = ok && (set_is_empty(repairer.targets) || will_verify(&repairer, request));
 
     outputs_close(repairer.output, RMEC_MAX_FRAGMENTS);
     rmec_plan_destroy(repairer.plan);

@@ -12,9 +12,17 @@
 #define REDRAWS_PER_SECOND 10
 
 static bool bar_visible;
+static bool muted;
+
+void say_nothing(bool nothing)
+{
+    muted = nothing;
+}
 
 void say(const char *format, ...)
 {
+    if (muted)
+        return;
     progress_clear();
     va_list arguments;
     va_start(arguments, format);

@@ -7,6 +7,9 @@
 /* Writes "rmec: ..." as a line on standard error. */
 void say(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
+/* For a second look, which would say it all again. */
+void say_nothing(bool nothing);
+
 /* Says why, and is false. */
 #define REFUSE(...) (say(__VA_ARGS__), false)
 
