@@ -228,6 +228,16 @@ def test_a_majority_that_goes_on_with_another_file_is_no_reason_to_follow(tmp_pa
     archives.decode()
 
 
+def test_k_archives_that_go_on_with_another_file_are_followed_as_the_limits_say(tmp_path):
+    archives, other = Archives(tmp_path, "4+2", 25000), Archives(tmp_path, "4+2", 25000, seed=1)
+    at = archives.fragment_size
+    for index in range(4):
+        archives.change(index, lambda data: data[:at] + other[index].read_bytes()[at:])
+    result = command("decode", archives.dir, "-")
+    assert result.stdout == archives.data[:10000] + other.data[10000:]
+    assert "5.frag is foreign" in result.stderr
+
+
 def test_a_stripe_that_has_lost_its_start_does_not_finish_anothers(tmp_path):
     old = DATA[::-1]
     lay_out(tmp_path, numbered, [flip(archive, 4) for archive in archives_of(DATA)])
