@@ -17,6 +17,7 @@ from .tools import (
     fill,
     quarantined,
     rebuild,
+    rewrite,
     rot,
     spoil,
 )
@@ -129,6 +130,19 @@ def test_a_stale_helper_is_left_out(cluster, tmp_path, policy, disguised):
         new.unlink()
         shutil.copy2(tmp_path / "old", old)
     assert "/d8 (fragment 8)" in assert_rebuilt(cluster, before, policy).log
+
+
+@both_families
+@pytest.mark.parametrize("kept", [0, 2])
+def test_a_local_archive_that_ends_early_is_not_the_measure_of_the_new_one(cluster, policy, kept):
+    """Its metadata fits it, and it ends where a fragment does."""
+    before = fill(cluster, policy, sizes=(4 * MIB,))
+    [path] = cluster.archive_paths(4, policy)
+    rewrite(path, path.read_bytes()[: path.stat().st_size // 4 * kept])
+    assert "unusable metadata: it has" in rebuild(cluster).log
+    assert cluster.archives(3, policy) == {}
+    cluster.reconstruct(2, True)
+    assert cluster.archives(3, policy) == before
 
 
 @pytest.mark.parametrize("policy, most", [("ours", 7.1 + 6.4), ("layered", 9.1 + 3.9)])

@@ -24,12 +24,20 @@ def fill(cluster, policy="ours", sizes=(4 * MIB + 7, 3 * MIB, 900, 5 * MIB, 0, 2
     return before
 
 
+def rewrite(path, content):
+    """Under a valid ETag."""
+    path.write_bytes(content)
+    fresh = {"ETag": hashlib.md5(content).hexdigest(), "Content-Length": str(len(content))}
+    write_metadata(str(path), {**read_metadata(str(path)), **fresh})
+
+
 def spoil(path, at, hide=False):
     """With `hide`, the ETag is made to match, as it does for a fragment that was written wrong."""
-    path.write_bytes(flip(path.read_bytes(), at))
+    content = flip(path.read_bytes(), at)
     if hide:
-        etag = hashlib.md5(path.read_bytes()).hexdigest()
-        write_metadata(str(path), {**read_metadata(str(path)), "ETag": etag})
+        rewrite(path, content)
+    else:
+        path.write_bytes(content)
 
 
 def rot(cluster, disk, policy="ours", at=-70, hide=False):

@@ -9,10 +9,10 @@ import signal
 import time
 from urllib.parse import quote
 
-from swift.obj.diskfile import read_metadata, write_metadata
-
 from cluster.config import HASH_SUFFIX, partition_of
 from support import flip, noise
+
+from ..tools import rewrite
 
 SEGMENT = 4096
 SIZE = 3 * SEGMENT + 1001
@@ -54,13 +54,6 @@ def owner(path):
 def fragment_size(file):
     header = file.read_bytes()[:HEADER]
     return HEADER + sum(int.from_bytes(header[at : at + 4], "little") for at in (4, 8))
-
-
-def rewrite(file, content):
-    """Under a valid ETag."""
-    file.write_bytes(content)
-    fresh = {"ETag": hashlib.md5(content).hexdigest(), "Content-Length": str(len(content))}
-    write_metadata(str(file), {**read_metadata(str(file)), **fresh})
 
 
 def plant(cluster, path, disk, segment=1, at=HEADER + 7):

@@ -11,6 +11,7 @@ from cluster.relay import Fault
 from rmec.swift.common.skipped import SkippedObjects
 from support import MIB, noise
 
+from ..tools import rewrite
 from .conftest import emptied
 from .scrubbing import (
     HEADER,
@@ -28,7 +29,6 @@ from .scrubbing import (
     quarantined,
     recon,
     reconstruct,
-    rewrite,
     scrub,
 )
 

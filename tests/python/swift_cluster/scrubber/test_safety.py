@@ -16,6 +16,7 @@ import rmec
 from cluster.relay import Fault
 from support import flip, noise
 
+from ..tools import rewrite
 from .scrubbing import (
     SIZE,
     archive,
@@ -33,7 +34,6 @@ from .scrubbing import (
     quarantined,
     reconstruct,
     requests,
-    rewrite,
     running,
     scrub,
     wait_until,

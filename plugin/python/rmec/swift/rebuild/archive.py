@@ -10,10 +10,15 @@ from swift.common.utils import Timestamp
 import rmec
 
 
+def _length_for(code: rmec.Code, policy: Any, object_size: int) -> int:
+    whole, rest = divmod(object_size, policy.ec_segment_size)
+    return int(whole * policy.fragment_size + (code.fragment_size(rest) if rest else 0))
+
+
 class Archive:
     """As the local fragment describes it. Raises TypeError or ValueError if it does not."""
 
-    def __init__(self, daemon: Any, job: dict[str, Any], diskfile: Any) -> None:
+    def __init__(self, daemon: Any, code: rmec.Code, job: dict[str, Any], diskfile: Any) -> None:
         metadata = HeaderKeyDict(diskfile.get_datafile_metadata())
         self.daemon = daemon
         self.policy = job["policy"]
@@ -23,6 +28,10 @@ class Archive:
         self.object_etag: str = metadata["X-Object-Sysmeta-Ec-Etag"]
         self.local_index = int(metadata["X-Object-Sysmeta-Ec-Frag-Index"])
         self.length = int(metadata["Content-Length"])
+        # Helpers are read only this far, and each segment up to there would pass its checks.
+        due = _length_for(code, self.policy, int(metadata["X-Object-Sysmeta-Ec-Content-Length"]))
+        if self.length != due:
+            raise ValueError(f"it has {self.length} bytes, and the object's size calls for {due}")
         self.fragment_size: int = self.policy.fragment_size
         # An empty archive counts as one segment, so that its helpers are still asked.
         self.segments = max(-(-self.length // self.fragment_size), 1)

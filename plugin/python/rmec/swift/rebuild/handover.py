@@ -165,7 +165,7 @@ class Rebuilder:
                 diskfile._data_file, f"Invalid fragment #{diskfile._frag_index}"
             )
         try:
-            archive = Archive(daemon, job, diskfile)
+            archive = Archive(daemon, code, job, diskfile)
         except (TypeError, ValueError) as error:
             daemon.logger.error("rmec: %s has unusable metadata: %s", diskfile._data_file, error)
             raise DiskFileError(str(error)) from error
