@@ -1,13 +1,15 @@
 """Helpers whose answers break off or are wrong."""
 import dataclasses
 import shutil
+from pathlib import Path
 
 import pytest
+from pyeclib.ec_iface import ECDriver
 
 from cluster.cluster import OUR_FILTER
 from cluster.relay import Fault
 from rmec.swift.common.skipped import SkippedObjects
-from support import MIB, noise
+from support import MIB, flip, noise
 
 from .tools import (
     archives_sent,
@@ -111,6 +113,27 @@ def test_with_two_parity_the_md5_finds_the_rotten_helper(cluster, disk):
     rot(cluster, disk, "words", at=300000)
     assert f"/d{disk} (fragment {disk})" in assert_rebuilt(cluster, before, "words").log
     assert quarantined(cluster) == [disk, disk]
+
+
+@pytest.mark.parametrize("policy", ["ours", "isa-l"])
+@pytest.mark.parametrize("hide", [False, True])
+@pytest.mark.parametrize("away", [(), (13,)])
+def test_wrong_helpers_that_outvote_a_sound_one_commit_nothing_wrong(cluster, policy, hide, away):
+    """Fragment 8 rots, and the highest parities are remade to agree with it, as stock Swift remakes
+    them. Only fragment 10 then dissents. No more than m archives are bad in all."""
+    lost = 11
+    before = fill(cluster, policy, sizes=(2 * MIB,), lost=lost)
+    driver = ECDriver(ec_type=cluster.policies[policy].ec_type, k=10, m=4)
+    data = noise(2 * MIB)[MIB:]
+    sound, wrong = driver.encode(data), driver.encode(flip(data, 8 * MIB // 10 + 500))
+    for disk in (8, 12, 13):
+        [path] = cluster.archive_paths(disk, policy)
+        content = path.read_bytes()[: -len(sound[disk])] + sound[disk][:80] + wrong[disk][80:]
+        (rewrite if hide else Path.write_bytes)(path, content)
+    for disk in away:
+        cluster.wipe(disk, policy)
+    cluster.reconstruct(10, True, rmec_patience=20)
+    assert cluster.archives(lost, policy) in ({}, before)
 
 
 @both_families

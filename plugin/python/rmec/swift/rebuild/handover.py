@@ -126,8 +126,7 @@ class _Attempt:
             if self.record and 0 < self.record.segment < segments:
                 # The segment that failed goes first, while a failure still costs ssync nothing.
                 self._segment = self.record.segment
-                rebuild.fragment(self._segment)
-                rebuild.rewind()
+                rebuild.rehearse(self._segment)
             for self._segment in range(segments):
                 fragment = rebuild.fragment(self._segment)
                 succeeded = self._segment + 1 == segments

@@ -2,7 +2,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, Iterable
+from typing import Any, Callable, Iterable
 
 from eventlet import GreenPool
 
@@ -71,6 +71,7 @@ class Rebuild:
         self._sources = Sources(archive, self.roster, pacer, self._local)
         self._recipe: Recipe | None = None
         self._digest = ObjectDigest()
+        self._needs_md5 = False
         if self._traces and archive.length >= _WORTH_A_HEAD:
             self._sources.meet(self.roster.strangers(), self._witness_query)
 
@@ -81,16 +82,12 @@ class Rebuild:
             if helper.avoided not in (Trouble.SLOW, Trouble.BUSY):
                 helper.device.served()
 
-    def rewind(self) -> None:
-        """Forgets the segments made so far."""
-        self._recipe, self._digest = None, ObjectDigest()
-
     def _recipes(self, segment: int) -> Iterable[Recipe | None]:
         """In order of preference. To decode beats waiting for a slow helper, unless it would have
         to go back to the first segment. Once begun, it must run to the end."""
         planner, question = self._shared.planner, (self._code, self._lost)
         eager = not segment and not self._retry
-        for team in () if self._digest.segments else self.roster.teams():
+        for team in () if self._digest.segments or self._needs_md5 else self.roster.teams():
             yield planner.verified(*question, team, self._traces, bool(self._witness_query))
             if eager:
                 yield planner.decoding(*question, team, self._digest)
@@ -140,8 +137,14 @@ class Rebuild:
             except rmec.Error as further:
                 error = further
         culprits = [helpers[index] for index in error.bad if index in helpers]
+        # Wrong archives can agree with each other and outvote a sound one. Unless its own ETag bears
+        # the blame out, the rest may agree on wrong bytes, which only the object's MD5 would show.
+        outvoted = bool(culprits) and isinstance(error, rmec.Inconsistent)
+        if outvoted and self._drop_rotten(culprits):
+            return
+        self._needs_md5 |= outvoted
         for helper in culprits:
-            self.roster.drop(helper, HelperFailed(Trouble.ROTTEN, error, suspect=True))
+            self.roster.drop(helper, HelperFailed(Trouble.ROTTEN, error, suspect=not outvoted))
         if not culprits and not self._drop_rotten(list(helpers.values())):
             raise RebuildFailed(
                 f"the fragments disagree in segment {segment}, and none is provably bad"
@@ -162,16 +165,36 @@ class Rebuild:
         self.used_traces |= recipe.uses_traces
         return fragment
 
-    def fragment(self, segment: int) -> bytes:
-        """Call it for rising segments. Raises RebuildFailed."""
+    def _persist(self, segment: int, work: Callable[[Recipe], bytes]) -> bytes:
         # Each turn takes a helper, or a belief about one, off the roster, so this ends.
         while True:
             try:
-                recipe = self._recipe = self._recipe or self._choose(segment)
-                for earlier in range(recipe.first_segment(segment), segment):
-                    self._follow(recipe, earlier)
-                return self._follow(recipe, segment)
+                self._recipe = self._recipe or self._choose(segment)
+                return work(self._recipe)
             except Replan:
                 self._recipe = None
                 self._audit_later(self.roster.suspects)
                 self.roster.suspects.clear()
+
+    def rehearse(self, segment: int) -> None:
+        """Tries one segment before the first is made. Raises RebuildFailed.
+
+        It leaves out a recipe that needs the earlier ones: the receiver would not wait so long.
+        """
+
+        def try_alone(recipe: Recipe) -> bytes:
+            alone = recipe.first_segment(segment) == segment
+            return self._follow(recipe, segment) if alone else b""
+
+        self._persist(segment, try_alone)
+        self._recipe = None
+
+    def fragment(self, segment: int) -> bytes:
+        """Call it for rising segments. Raises RebuildFailed."""
+
+        def catch_up_and_make(recipe: Recipe) -> bytes:
+            for earlier in range(recipe.first_segment(segment), segment):
+                self._follow(recipe, earlier)
+            return self._follow(recipe, segment)
+
+        return self._persist(segment, catch_up_and_make)
