@@ -198,6 +198,17 @@ def test_redundancy_that_runs_out_in_mid_archive_is_made_up_for_by_the_md5(clust
     assert "/d1 (fragment 1)" in assert_rebuilt(cluster, before, "words").log
 
 
+def test_an_object_is_rebuilt_though_the_receiver_gives_up_while_the_md5_catches_up(cluster):
+    """Its last segment calls for the MD5, and the link takes over 4 s to bring the earlier ones."""
+    before = fill(cluster, "isa-l", sizes=(16 * MIB,))
+    rot(cluster, 8, "isa-l", hide=True)
+    cluster.inbound.bytes_per_second = 3 * MIB
+    with cluster.object_server("rmec-impatient", [3], client_timeout=3):
+        run = cluster.reconstruct(4, True, rmec_patience=20)
+    assert "subrequest failed with 408" in cluster.log("rmec-impatient")
+    assert cluster.archives(3, "isa-l") == before, run.log
+
+
 @both_families
 def test_a_rebuild_that_dies_in_mid_stream_commits_nothing_and_the_next_pass_succeeds(
     cluster, policy

@@ -33,6 +33,8 @@ class _Progress:
     """Of one job in one pass."""
 
     failed: set[tuple[int, str]] = field(default_factory=set)  # the target's id, and the path
+    # Those that the receiver may have given up on, and the devices that each left out.
+    stalled: dict[tuple[int, str], set[str]] = field(default_factory=dict)
     interrupted: bool = False
 
 
@@ -122,6 +124,9 @@ class _Attempt:
 
     def fragments(self, rebuild: Rebuild) -> Iterator[bytes]:
         segments, succeeded = self._archive.segments, False
+        stalled = self._progress.stalled
+        if self._key in stalled:
+            rebuild.start_with_md5(stalled[self._key])
         try:
             if self.record and 0 < self.record.segment < segments:
                 # The segment that failed goes first, while a failure still costs ssync nothing.
@@ -129,6 +134,10 @@ class _Attempt:
                 rebuild.rehearse(self._segment)
             for self._segment in range(segments):
                 fragment = rebuild.fragment(self._segment)
+                if rebuild.has_stalled and self._key not in stalled:
+                    # ssync does not tell us if the receiver timed out. Another run finds out.
+                    stalled[self._key] = rebuild.roster.left_out
+                    self._progress.interrupted = True
                 succeeded = self._segment + 1 == segments
                 if succeeded and self.record:
                     self._forget()
@@ -149,7 +158,7 @@ class Rebuilder:
         self._tally = tally
 
     def sync(self, job: Job, run: Callable[[], None]) -> None:
-        """Runs a sync job, and again without each object that made ssync hang up."""
+        """Runs a sync job, and again after each object that may have made ssync hang up."""
         progress = job["rmec_progress"] = _Progress(interrupted=True)
         while progress.interrupted:
             progress.interrupted = False

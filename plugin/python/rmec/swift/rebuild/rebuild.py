@@ -60,6 +60,8 @@ class Rebuild:
         self.archive = archive
         self.roster = Roster(archive, shared.devices, job, target, settings.other_region_cost)
         self.used_traces = False
+        # Whether it kept the receiver waiting while whole archives were read for the MD5's sake.
+        self.has_stalled = False
         self._shared = shared
         self._code = code
         self._lost: int = target["backend_index"]
@@ -74,6 +76,11 @@ class Rebuild:
         self._needs_md5 = False
         if self._traces and archive.length >= _WORTH_A_HEAD:
             self._sources.meet(self.roster.strangers(), self._witness_query)
+
+    def start_with_md5(self, left_out: set[str]) -> None:
+        """Spares it the way to what an earlier rebuild of this object found out."""
+        self._needs_md5 = True
+        self.roster.left_out |= left_out
 
     def close(self, succeeded: bool) -> None:
         self._sources.close()
@@ -142,7 +149,8 @@ class Rebuild:
         outvoted = bool(culprits) and isinstance(error, rmec.Inconsistent)
         if outvoted and self._drop_rotten(culprits):
             return
-        self._needs_md5 |= outvoted
+        if outvoted:
+            self._needs_md5 = self.has_stalled = True
         for helper in culprits:
             self.roster.drop(helper, HelperFailed(Trouble.ROTTEN, error, suspect=not outvoted))
         if not culprits and not self._drop_rotten(list(helpers.values())):
@@ -194,6 +202,7 @@ class Rebuild:
 
         def catch_up_and_make(recipe: Recipe) -> bytes:
             for earlier in range(recipe.first_segment(segment), segment):
+                self.has_stalled = True
                 self._follow(recipe, earlier)
             return self._follow(recipe, segment)
 

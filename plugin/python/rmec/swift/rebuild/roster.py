@@ -32,6 +32,8 @@ class Roster:
         self.bad_helpers = 0
         # Those that were dropped for what may be rot, and are yet to be read in full.
         self.suspects: list[Helper] = []
+        # The names of the devices that no team may have.
+        self.left_out: set[str] = set()
         self._archive = archive
         self._devices = devices
         self._local = job["local_dev"]
@@ -81,7 +83,11 @@ class Roster:
     def teams(self) -> Iterator[list[Helper]]:
         """The helpers that are not avoided, and then with one more of the others each time."""
         count = self._archive.policy.ec_n_unique_fragments
-        usable = [helper for helper in self.helpers if 0 <= helper.index < count]
+        usable = [
+            helper
+            for helper in self.helpers
+            if 0 <= helper.index < count and helper.device.name not in self.left_out
+        ]
         usable.sort(key=lambda helper: helper.avoided or 0)
         for size in range(sum(not helper.avoided for helper in usable), len(usable) + 1):
             yield usable[:size]
@@ -114,6 +120,7 @@ class Roster:
 
     def drop(self, helper: Helper, failure: HelperFailed) -> None:
         self.helpers.remove(helper)
+        self.left_out.add(helper.device.name)
         routine = failure.routine and (not helper.has_answered or failure.trouble is Trouble.BUSY)
         self.bad_helpers += not routine
         logger = self._archive.daemon.logger
