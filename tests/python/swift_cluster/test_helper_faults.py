@@ -117,23 +117,34 @@ def test_with_two_parity_the_md5_finds_the_rotten_helper(cluster, disk):
 
 @pytest.mark.parametrize("policy", ["ours", "isa-l"])
 @pytest.mark.parametrize("hide", [False, True])
-@pytest.mark.parametrize("away", [(), (13,)])
-def test_wrong_helpers_that_outvote_a_sound_one_commit_nothing_wrong(cluster, policy, hide, away):
+@pytest.mark.parametrize("local, away", [(10, ()), (12, ()), (12, (13,))])
+def test_wrong_helpers_that_outvote_a_sound_one_commit_nothing_wrong(
+    cluster, policy, hide, local, away
+):
     """Fragment 8 rots, and the highest parities are remade to agree with it, as stock Swift remakes
-    them. Only fragment 10 then dissents. No more than m archives are bad in all."""
+    them. Only fragment 10 then dissents, so often that it must not come to be avoided for it. No
+    more than m archives of an object are bad."""
     lost = 11
-    before = fill(cluster, policy, sizes=(2 * MIB,), lost=lost)
+    before = fill(cluster, policy, sizes=[2 * MIB] * 5, lost=lost)
     driver = ECDriver(ec_type=cluster.policies[policy].ec_type, k=10, m=4)
     data = noise(2 * MIB)[MIB:]
     sound, wrong = driver.encode(data), driver.encode(flip(data, 8 * MIB // 10 + 500))
     for disk in (8, 12, 13):
-        [path] = cluster.archive_paths(disk, policy)
-        content = path.read_bytes()[: -len(sound[disk])] + sound[disk][:80] + wrong[disk][80:]
-        (rewrite if hide else Path.write_bytes)(path, content)
+        error = int.from_bytes(sound[disk][80:], "big") ^ int.from_bytes(wrong[disk][80:], "big")
+        for path in cluster.archive_paths(disk, policy):
+            content = int.from_bytes(path.read_bytes(), "big") ^ error
+            write = rewrite if hide else Path.write_bytes
+            write(path, content.to_bytes(path.stat().st_size, "big"))
     for disk in away:
         cluster.wipe(disk, policy)
-    cluster.reconstruct(10, True, rmec_patience=20)
-    assert cluster.archives(lost, policy) in ({}, before)
+    cluster.reconstruct(local, True, rmec_patience=20)
+    assert cluster.archives(lost, policy).items() <= before.items()
+
+
+def test_a_disk_is_avoided_once_the_md5_has_borne_out_the_votes_against_it(cluster):
+    before = fill(cluster, "isa-l", sizes=[MIB] * 5)
+    rot(cluster, 8, "isa-l", hide=True)
+    assert "/d8 is rotten, and is avoided" in assert_rebuilt(cluster, before, "isa-l").log
 
 
 @both_families

@@ -74,6 +74,7 @@ class Rebuild:
         self._recipe: Recipe | None = None
         self._digest = ObjectDigest()
         self._needs_md5 = False
+        self._outvoted: dict[Helper, HelperFailed] = {}
         if self._traces and archive.length >= _WORTH_A_HEAD:
             self._sources.meet(self.roster.strangers(), self._witness_query)
 
@@ -88,6 +89,8 @@ class Rebuild:
         for helper in self._recipe.asks if succeeded and self._recipe else ():
             if helper.avoided not in (Trouble.SLOW, Trouble.BUSY):
                 helper.device.served()
+        for helper, failure in self._outvoted.items() if succeeded else ():
+            self.roster.hold_against(helper, failure)
 
     def _recipes(self, segment: int) -> Iterable[Recipe | None]:
         """In order of preference. To decode beats waiting for a slow helper, unless it would have
@@ -133,6 +136,17 @@ class Rebuild:
             self.roster.drop(helper, HelperFailed(Trouble.ROTTEN, "it does not match its ETag"))
         return bool(rotten)
 
+    def _weigh_vote(self, losers: list[Helper], error: rmec.Error) -> None:
+        """Wrong archives can agree with each other and outvote a sound one. Unless an ETag bears
+        the vote out, only the object's MD5 can. Until then the losers must not come to be avoided,
+        or no one would dissent for the next objects."""
+        if self._drop_rotten(losers):
+            return
+        self._needs_md5 = self.has_stalled = True
+        for helper in losers:
+            self._outvoted[helper] = HelperFailed(Trouble.ROTTEN, error)
+            self.roster.set_aside(helper, self._outvoted[helper])
+
     def _blame(self, recipe: Recipe, segment: int, error: rmec.Error) -> None:
         """Drops those at fault. If the recipe cannot tell who they are, all the segment's fragments
         may, and then the archives' ETags."""
@@ -144,16 +158,12 @@ class Rebuild:
             except rmec.Error as further:
                 error = further
         culprits = [helpers[index] for index in error.bad if index in helpers]
-        # Wrong archives can agree with each other and outvote a sound one. Unless its own ETag bears
-        # the blame out, the rest may agree on wrong bytes, which only the object's MD5 would show.
-        outvoted = bool(culprits) and isinstance(error, rmec.Inconsistent)
-        if outvoted and self._drop_rotten(culprits):
-            return
-        if outvoted:
-            self._needs_md5 = self.has_stalled = True
-        for helper in culprits:
-            self.roster.drop(helper, HelperFailed(Trouble.ROTTEN, error, suspect=not outvoted))
-        if not culprits and not self._drop_rotten(list(helpers.values())):
+        if culprits and isinstance(error, rmec.Inconsistent):
+            self._weigh_vote(culprits, error)
+        elif culprits:
+            for helper in culprits:
+                self.roster.drop(helper, HelperFailed(Trouble.ROTTEN, error, suspect=True))
+        elif not self._drop_rotten(list(helpers.values())):
             raise RebuildFailed(
                 f"the fragments disagree in segment {segment}, and none is provably bad"
             ) from error

@@ -118,7 +118,8 @@ class Roster:
         helper.avoided = trouble
         self._strike(helper, trouble, f"it lagged behind the other helpers of {self._archive}")
 
-    def drop(self, helper: Helper, failure: HelperFailed) -> None:
+    def set_aside(self, helper: Helper, failure: HelperFailed) -> None:
+        """Leaves it out of this object, and holds nothing against its device."""
         self.helpers.remove(helper)
         self.left_out.add(helper.device.name)
         routine = failure.routine and (not helper.has_answered or failure.trouble is Trouble.BUSY)
@@ -131,8 +132,14 @@ class Roster:
             self._archive,
             failure,
         )
+
+    def hold_against(self, helper: Helper, failure: HelperFailed) -> None:
         if failure.suspect:
             self.suspects.append(helper)
         # Most handoffs have nothing, and the local disk costs too little to avoid.
         if not helper.is_local and (helper.index >= 0 or failure.trouble is not Trouble.LACKING):
             self._strike(helper, failure.trouble, failure)
+
+    def drop(self, helper: Helper, failure: HelperFailed) -> None:
+        self.set_aside(helper, failure)
+        self.hold_against(helper, failure)
