@@ -1,4 +1,6 @@
+import os
 import shutil
+import sys
 
 import pytest
 
@@ -15,6 +17,12 @@ POLICIES = (
     Policy("twice", "isa_l_rs_cauchy", 4, 2, duplication=2),
     Policy("layered", "rm_layered", 10, 4),
 )
+
+# The tests start hundreds of daemons. A third of each start would go into loading a resolver and
+# setuptools, and no daemon here looks up a name.
+os.environ.setdefault("EVENTLET_NO_GREENDNS", "yes")
+if sys.version_info < (3, 12):
+    os.environ.setdefault("SETUPTOOLS_USE_DISTUTILS", "stdlib")
 
 pytest.register_assert_rewrite(f"{__package__}.tools")
 
