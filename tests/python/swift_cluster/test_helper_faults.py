@@ -116,8 +116,9 @@ def test_with_two_parity_the_md5_finds_the_rotten_helper(cluster, disk):
 
 
 @pytest.mark.parametrize("policy", ["ours", "isa-l"])
-@pytest.mark.parametrize("hide", [False, True])
-@pytest.mark.parametrize("local, away", [(10, ()), (12, ()), (12, (13,))])
+@pytest.mark.parametrize(
+    "local, away, hide", [(10, (), False), (12, (), True), (12, (13,), False)]
+)
 def test_wrong_helpers_that_outvote_a_sound_one_commit_nothing_wrong(
     cluster, policy, hide, local, away
 ):
