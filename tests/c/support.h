@@ -17,6 +17,14 @@
 #include "base/rng.h"
 #include "base/set.h"
 
+/* A long sweep proves a property, and the plain build runs all of it. The sanitizers look for bad
+ * accesses at five times the cost, so they get a sample. */
+#ifdef __SANITIZE_ADDRESS__
+#define SWEEP_STRIDE 11
+#else
+#define SWEEP_STRIDE 1
+#endif
+
 #define TEST(name) static void name(void **state __attribute__((unused)))
 
 #define assert_ok(call) assert_int_equal(call, RMEC_OK)

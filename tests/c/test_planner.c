@@ -34,7 +34,7 @@ static unsigned repair_every_pair(const char *spec, unsigned usual, unsigned mos
     struct sample sample = sample_make(code, 3000, 1, false);
     unsigned dearer = 0;
     for (unsigned a = 0; a < sample.n; a++) {
-        for (unsigned b = 0; b < a; b++) {
+        for (unsigned b = a / 2 % SWEEP_STRIDE; b < a; b += SWEEP_STRIDE) {
             unsigned planes = repair_sample(&sample, (struct rmec_loss){.lost = SET(a, b)});
             assert_in_range(planes, 1, most);
             dearer += planes > usual;
