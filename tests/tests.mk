@@ -24,6 +24,8 @@ check_PROGRAMS += %D%/c/test_passes
 check_LTLIBRARIES += libemulated.la
 libemulated_la_SOURCES = $(BYTE_PATHS) %D%/c/emulated.h
 libemulated_la_CPPFLAGS = $(AM_CPPFLAGS) -include $(srcdir)/%D%/c/emulated.h -Wno-psabi
+# Without optimisation, the functions of SIMDe that we do not call are kept too.
+libemulated_la_LIBADD = -lm
 check_PROGRAMS += %D%/c/test_bytes
 %C%_c_test_bytes_LDADD = libemulated.la $(LDADD)
 
