@@ -2,6 +2,7 @@
 import ast
 import graphlib
 import importlib.util
+import re
 
 from support import SOURCE
 
@@ -52,3 +53,11 @@ def test_imports_point_down_and_no_job_imports_another():
 def test_no_imports_form_a_circle():
     sorter = graphlib.TopologicalSorter({module: imports_of(module) for module in MODULES})
     assert set(sorter.static_order()) == MODULES.keys()
+
+
+def test_one_module_imports_eventlet():
+    importers = [
+        module for module, path in MODULES.items()
+        if re.search(r"^\s*(from|import) eventlet\b", path.read_text(), re.MULTILINE)
+    ]
+    assert importers == ["rmec.swift.common.concurrency"]

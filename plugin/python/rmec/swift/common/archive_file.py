@@ -10,12 +10,12 @@ import os
 import time
 from typing import Any, Iterable, Iterator
 
-from eventlet import sleep
 from swift.common.exceptions import DiskFileQuarantined
 from swift.common.utils import close_if_possible
 
 import rmec
 
+from .concurrency import sleep
 from .wire import regroup, segments_per_block
 
 # The longest that a reader keeps the other requests of its process waiting, a read apart.

@@ -5,7 +5,7 @@ import enum
 import time
 from typing import Any
 
-from eventlet import sleep
+from .concurrency import sleep
 
 Node = dict[str, Any]
 

@@ -7,7 +7,6 @@ import json
 import re
 from typing import Any, Callable, Iterable, Iterator, Mapping, NamedTuple
 
-from eventlet import Timeout, semaphore, spawn
 from swift.common import swob
 from swift.common.storage_policy import EC_POLICY, POLICIES, PolicyError
 from swift.obj.diskfile import DiskFileRouter
@@ -16,6 +15,7 @@ import rmec
 
 from ..common import settings
 from ..common.archive_file import in_turns
+from ..common.concurrency import Semaphore, Timeout, spawn
 from ..common.policy import UnknownPolicy
 from ..scrub import protocol
 from ..scrub.disk import Folder, NoArchive, Replaced, Unreadable
@@ -69,7 +69,7 @@ class ScrubService:
         self._conf = conf
         self._may_heal = settings.switch(conf, "rmec_allow_heal", True)
         self._state = StateFiles(conf)
-        self._one_proof = semaphore.Semaphore()
+        self._one_proof = Semaphore()
 
     @functools.cached_property
     def _router(self) -> Any:

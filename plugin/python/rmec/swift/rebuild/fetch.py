@@ -5,10 +5,9 @@ import collections
 import time
 from typing import Any
 
-from eventlet import queue, spawn
-
 import rmec
 
+from ..common.concurrency import Empty, LightQueue, spawn
 from ..common.devices import Trouble
 from ..common.wire import segments_per_block
 from .archive import Archive
@@ -19,7 +18,7 @@ class Bell:
     """Wakes the one green thread that waits for it."""
 
     def __init__(self) -> None:
-        self._rings: Any = queue.LightQueue()
+        self._rings: Any = LightQueue()
 
     def ring(self) -> None:
         if self._rings.empty():
@@ -28,7 +27,7 @@ class Bell:
     def wait(self, seconds: float | None = None) -> None:
         try:
             self._rings.get(timeout=seconds)
-        except queue.Empty:
+        except Empty:
             pass
 
 

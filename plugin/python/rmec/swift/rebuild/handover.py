@@ -7,13 +7,13 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any, Callable, Iterator, Mapping
 
-from eventlet import GreenPool
 from pyeclib.ec_iface import ECDriverError
 from swift.common.exceptions import DiskFileError, ReplicationException
 from swift.obj import reconstructor as stock
 
 import rmec
 
+from ..common.concurrency import GreenPool
 from ..common.devices import Devices, Node, describe
 from ..common.skipped import Skipped, SkippedObjects
 from .archive import Archive

@@ -5,8 +5,7 @@ import statistics
 import time
 from typing import Collection
 
-from eventlet import sleep
-
+from ..common.concurrency import sleep
 from ..common.devices import Devices
 from .fetch import Bell, Fetch
 

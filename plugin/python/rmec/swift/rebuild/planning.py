@@ -4,10 +4,9 @@ from __future__ import annotations
 import functools
 from typing import Iterable, Literal, Mapping
 
-from eventlet import tpool
-
 import rmec
 
+from ..common.concurrency import in_thread
 from .recipes import Copy, Decode, FromPlan, ObjectDigest, Recipe
 from .roster import Helper
 
@@ -48,7 +47,7 @@ class Planner:
 
     def __init__(self, cache_size: int) -> None:
         # A search takes long enough to starve the other jobs of this process.
-        self._plan = functools.lru_cache(cache_size)(functools.partial(tpool.execute, _search))
+        self._plan = functools.lru_cache(cache_size)(functools.partial(in_thread, _search))
 
     def verified(
         self, code: rmec.Code, lost: int, team: list[Helper], traces: bool, copies: bool

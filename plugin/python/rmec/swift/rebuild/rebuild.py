@@ -4,11 +4,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Callable, Iterable
 
-from eventlet import GreenPool
-
 import rmec
 
 from ..common.archive_file import ArchiveFile
+from ..common.concurrency import GreenPool
 from ..common.devices import Devices, Node, Trouble
 from .archive import Archive
 from .audit import passes_audit

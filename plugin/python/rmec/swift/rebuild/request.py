@@ -4,9 +4,9 @@ from __future__ import annotations
 import time
 from typing import Any
 
-from eventlet import Timeout
 from swift.common.bufferedhttp import http_connect
 
+from ..common.concurrency import Timeout
 from ..common.devices import Device, Trouble
 from ..common.wire import QUERY_HEADER, VERIFIED_HEADER
 from .archive import Archive

@@ -7,10 +7,10 @@ import os
 from typing import Any, Iterable, Iterator, Mapping, NamedTuple
 from urllib.parse import urlencode
 
-from eventlet import Timeout
 from swift.common.bufferedhttp import http_connect
 
 from ..common import settings
+from ..common.concurrency import Timeout
 from ..common.devices import Devices, Node, Trouble
 from . import protocol
 from .subject import Holder, Piece, Subject

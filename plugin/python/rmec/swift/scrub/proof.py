@@ -8,11 +8,11 @@ from __future__ import annotations
 import hashlib
 from typing import AbstractSet, Iterable, Mapping, NamedTuple, Sequence
 
-from eventlet import sleep
 from pyeclib.ec_iface import ECDriverError
 
 import rmec
 
+from ..common.concurrency import sleep
 from .disk import Archive
 from .reading import Reading
 from .signatures import Fault, cross_check, stripes

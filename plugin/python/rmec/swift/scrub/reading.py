@@ -4,8 +4,7 @@ from __future__ import annotations
 import itertools
 from typing import AbstractSet, Any, Callable, Iterable, Iterator, Optional
 
-from eventlet import GreenPool
-
+from ..common.concurrency import GreenPool
 from ..common.devices import Node
 from . import protocol
 from .peers import NoAnswer, Obsolete, Peers

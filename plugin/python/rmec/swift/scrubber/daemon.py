@@ -5,12 +5,12 @@ import contextlib
 import time
 from typing import Any, Iterator
 
-from eventlet import Timeout, sleep, spawn_n
 from swift.common.daemon import Daemon
 from swift.common.ring.utils import is_local_device
 from swift.common.storage_policy import EC_POLICY, POLICIES
 from swift.common.utils import get_logger, whataremyips
 
+from ..common.concurrency import Timeout, sleep, spawn_n
 from ..common.policy import UnknownPolicy
 from ..common.settings import BadSetting
 from ..scrub.state import PULSE_SECONDS, Bookmark, StateFiles

@@ -6,10 +6,10 @@ import itertools
 import os
 from typing import Any, Iterator, Mapping, Sequence
 
-from eventlet import Timeout
 from swift.common.utils import EventletRateLimiter, hash_path
 from swift.obj.diskfile import DiskFileRouter, get_data_dir
 
+from ..common.concurrency import Timeout
 from ..common.skipped import SkippedObjects
 from ..scrub import protocol
 from ..scrub.disk import Folder, NoArchive, Unreadable
