@@ -14,9 +14,8 @@ import rmec
 
 from ..common.concurrency import sleep
 from .disk import Archive
-from .reading import Reading
 from .signatures import Fault, cross_check, stripes
-from .subject import Flaw, Holder, Piece, Subject
+from .subject import Flaw, Holder, Piece, Pieces, Subject
 
 _HEADER_SIZE = 80
 
@@ -97,7 +96,7 @@ class _Trial:
 
 
 def prove(
-    reading: Reading, exclusions: Iterable[AbstractSet[Holder]], own: Archive | None = None
+    reading: Pieces, exclusions: Iterable[AbstractSet[Holder]], own: Archive | None = None
 ) -> Proof | None:
     """Reads the fragments once, and decodes them without each set of archives in turn. None if no
     set gives the MD5. `own` is judged too, and never decoded from."""

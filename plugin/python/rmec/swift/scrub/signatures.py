@@ -7,8 +7,7 @@ from typing import AbstractSet, Iterable, Iterator, Mapping, NamedTuple
 
 import rmec
 
-from .reading import Reading
-from .subject import Flaw, Holder
+from .subject import Flaw, Holder, Pieces
 
 # How many segments that are not plainly sound are kept, to sift explanations with.
 _SAMPLES = 16
@@ -68,7 +67,7 @@ class Comparison:
     verified   whether every segment had the redundancy to show a wrong archive
     """
 
-    def __init__(self, reading: Reading) -> None:
+    def __init__(self, reading: Pieces) -> None:
         self.wrong: dict[Holder, Fault] = {}
         self.doubt: int | None = None
         self.verified = True

@@ -3,7 +3,7 @@ from __future__ import annotations
 
 import functools
 from dataclasses import dataclass
-from typing import Any, Iterable, NamedTuple, Union
+from typing import Any, Iterable, Iterator, Mapping, NamedTuple, Protocol, Union
 
 import rmec
 
@@ -79,3 +79,31 @@ class Subject:
         if info.data_size != size or len(fragment) != self.code.fragment_size(size):
             return Flaw(f"it is not a fragment of {size} bytes of data")
         return trace
+
+
+class Standing(Protocol):
+    """What a proof needs to know of an archive besides its bytes."""
+
+    @property
+    def durable(self) -> bool: ...
+
+
+class Pieces(Protocol):
+    """One read of an object's archives, side by side."""
+
+    @property
+    def subject(self) -> Subject: ...
+
+    @property
+    def heads(self) -> Mapping[Holder, Standing]:
+        """The holders that have given every piece so far."""
+
+    @property
+    def nodes(self) -> Mapping[Holder, object]:
+        """Every holder that has given any. The same mapping throughout, filled as it reads."""
+
+    def drop(self, holder: Holder, reason: str) -> None:
+        """Leaves a holder out from here on."""
+
+    def __iter__(self) -> Iterator[Mapping[Holder, Piece]]:
+        """Each segment's pieces."""

@@ -1,24 +1,18 @@
 """Scrubs one object."""
 from __future__ import annotations
 
-import itertools
 from dataclasses import dataclass, field
-from typing import Callable, Iterator
+from typing import Callable
 
 from ..common.devices import Node
 from ..scrub import protocol
 from ..scrub.healing import Refused, require_reserve
 from ..scrub.peers import NoAnswer, Peers
-from ..scrub.proof import Proof, prove
+from ..scrub.proof import Proof
 from ..scrub.reading import Reading
+from ..scrub.search import search
 from ..scrub.signatures import Comparison, Fault
 from ..scrub.subject import Holder, Subject
-
-# How many sets of archives the signatures may sift, for each that may be tried against the MD5.
-_SIFTED_PER_SUBSET = 50
-
-# The likeliest subsets go first, since all of a batch are decoded to the end.
-_BATCHES = (1, 15, None)
 
 
 @dataclass
@@ -58,19 +52,6 @@ class Examiner:
     def _reading(self, subject: Subject, want: str) -> Reading:
         return Reading(self._peers, subject, want, self._pace)
 
-    def _search(self, subject: Subject, comparison: Comparison) -> tuple[Reading, Proof | None]:
-        subsets: Iterator[frozenset[Holder]] = itertools.islice(
-            comparison.explanations(self._most_subsets * _SIFTED_PER_SUBSET), self._most_subsets
-        )
-        reading, proof = self._reading(subject, protocol.FRAGMENTS), None
-        for size in _BATCHES:
-            batch = list(itertools.islice(subsets, size))
-            if proof or not batch:
-                break
-            reading = self._reading(subject, protocol.FRAGMENTS)
-            proof = prove(reading, batch)
-        return reading, proof
-
     def _heal(self, subject: Subject, proof: Proof | None, finding: Finding) -> None:
         try:
             if proof is None:
@@ -94,7 +75,9 @@ class Examiner:
         wrong, nodes, proof = comparison.wrong, reading.nodes, None
 
         if comparison.doubt is not None or suspected or (heal and wrong):
-            whole, proof = self._search(subject, comparison)
+            whole, proof = search(
+                lambda: self._reading(subject, protocol.FRAGMENTS), comparison, self._most_subsets
+            )
             if whole.obsolete:
                 return None
             if proof:
