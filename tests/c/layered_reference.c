@@ -48,7 +48,7 @@ struct shape {
     uint8_t *const *bodies;
 };
 
-static uint8_t coupling(const struct shape *shape, unsigned slot, unsigned u)
+static uint8_t coupling(const struct shape *shape, unsigned seat, unsigned u)
 {
     static const struct {
         unsigned m, digits;
@@ -60,22 +60,22 @@ static uint8_t coupling(const struct shape *shape, unsigned slot, unsigned u)
     while (rows[row].m != shape->m || rows[row].digits != shape->digits)
         row++;
     char digits[3] = {0};
-    memcpy(digits, rows[row].text + slot * (2 * shape->m - 1) + 2 * (u - (u > slot % shape->m)), 2);
+    memcpy(digits, rows[row].text + seat * (2 * shape->m - 1) + 2 * (u - (u > seat % shape->m)), 2);
     return (uint8_t)strtoul(digits, NULL, 16);
 }
 
-/* NULL for a slot of zeros. */
-static uint8_t *slice_at(const struct shape *shape, unsigned slot, unsigned z)
+/* NULL for a seat of zeros. */
+static uint8_t *slice_at(const struct shape *shape, unsigned seat, unsigned z)
 {
-    if (slot >= shape->k + shape->m)
+    if (seat >= shape->k + shape->m)
         return NULL;
-    return shape->bodies[slot < shape->m ? shape->k + slot : slot - shape->m] + z * shape->length;
+    return shape->bodies[seat < shape->m ? shape->k + seat : seat - shape->m] + z * shape->length;
 }
 
-static unsigned digit_weight(const struct shape *shape, unsigned slot)
+static unsigned digit_weight(const struct shape *shape, unsigned seat)
 {
     unsigned weight = 1;
-    for (unsigned digit = slot / shape->m % shape->digits + 1; digit < shape->digits; digit++)
+    for (unsigned digit = seat / shape->m % shape->digits + 1; digit < shape->digits; digit++)
         weight *= shape->m;
     return weight;
 }
@@ -90,16 +90,16 @@ static void add_multiple(uint8_t *to, const uint8_t *from, uint8_t factor, size_
 static void encode_layer(const struct shape *shape, unsigned r, unsigned z)
 {
     unsigned m = shape->m;
-    for (unsigned slot = m; slot < (shape->k + 2 * m - 1) / m * m; slot++) {
-        uint8_t factor = quotient((uint8_t)slot, (uint8_t)(slot ^ r));
-        unsigned weight = digit_weight(shape, slot);
-        unsigned x = slot % m;
+    for (unsigned seat = m; seat < (shape->k + 2 * m - 1) / m * m; seat++) {
+        uint8_t factor = quotient((uint8_t)seat, (uint8_t)(seat ^ r));
+        unsigned weight = digit_weight(shape, seat);
+        unsigned x = seat % m;
         unsigned u = z / weight % m;
-        add_multiple(slice_at(shape, r, z), slice_at(shape, slot, z), factor, shape->length);
+        add_multiple(slice_at(shape, r, z), slice_at(shape, seat, z), factor, shape->length);
         if (u != x)
             add_multiple(slice_at(shape, r, z),
-                         slice_at(shape, slot - x + u, z - u * weight + x * weight),
-                         reference_product(factor, coupling(shape, slot, u)), shape->length);
+                         slice_at(shape, seat - x + u, z - u * weight + x * weight),
+                         reference_product(factor, coupling(shape, seat, u)), shape->length);
     }
 }
 

@@ -15,7 +15,7 @@ static struct sample checked_sample(const struct rmec_code *code, unsigned digit
 {
     struct sample sample = sample_make(code, size, size, false);
     unsigned k = rmec_code_k(code);
-    uint8_t *bodies[MOST_SLOTS];
+    uint8_t *bodies[MOST_SEATS];
     for (unsigned i = 0; i < sample.n; i++)
         bodies[i] = dirty(sample.size - RMEC_HEADER_SIZE);
     uint32_t tag = reference_layered_encode(k, sample.n - k, digits, sample.data, size, bodies);

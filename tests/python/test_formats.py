@@ -186,19 +186,19 @@ def test_a_layered_fragment_reads_as_the_page_says(name, spec, crc):
     assert tag == zlib.crc32(b"".join(sum(checks[:k], [])))
     assert checks[-1] == list(map(check_of, slices[-1]))
 
-    slots = [[piece[0] for piece in row] for row in slices[k:] + slices[:k]]
-    slots += [[0] * m**t] * (-len(slots) % m)
+    seats = [[piece[0] for piece in row] for row in slices[k:] + slices[:k]]
+    seats += [[0] * m**t] * (-len(seats) % m)
 
     def coupled(s, z):
         x, weight = s % m, m ** (t - 1 - s // m % t)
         u = z // weight % m
         if u == x:
-            return slots[s][z]
-        partner = slots[s - x + u][z + (x - u) * weight]
-        return slots[s][z] ^ multiply(8, COUPLINGS[m, t][s][u - (u > x)], partner)
+            return seats[s][z]
+        partner = seats[s - x + u][z + (x - u) * weight]
+        return seats[s][z] ^ multiply(8, COUPLINGS[m, t][s][u - (u > x)], partner)
 
     for z, r in ((z, r) for z in range(m**t) for r in range(m)):
-        terms = (multiply(8, divide(8, s, s ^ r), coupled(s, z)) for s in range(m, len(slots)))
+        terms = (multiply(8, divide(8, s, s ^ r), coupled(s, z)) for s in range(m, len(seats)))
         assert coupled(r, z) == xor(terms)
 
 

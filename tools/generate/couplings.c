@@ -1,6 +1,6 @@
 /* Writes plugin/core/codes/couplings.inc. It is seeded, so it writes the same table every time, and
  * it prints a row only when every loss of m fragments has full rank at the row's largest n. A
- * shorter code is that one with more slots of zeros.
+ * shorter code is that one with more seats of zeros.
  *
  *     find-couplings    the whole table */
 #include <stdio.h>
@@ -50,21 +50,21 @@ static void try_change(struct search *search, const struct erasure *loss)
 {
     static bool fatal[MOST_LOSSES];
     struct layers *layers = &search->layers;
-    unsigned partner = loss->slot[rng_below(&search->rng, layers->m)];
-    unsigned slot = partner - partner % layers->m + rng_below(&search->rng, layers->m);
-    if (slot == partner)
+    unsigned partner = loss->seat[rng_below(&search->rng, layers->m)];
+    unsigned seat = partner - partner % layers->m + rng_below(&search->rng, layers->m);
+    if (seat == partner)
         return;
-    uint8_t *coupling = &layers->couplings.of[slot][partner % layers->m];
+    uint8_t *coupling = &layers->couplings.of[seat][partner % layers->m];
     uint8_t before = *coupling;
     *coupling = draw_coupling(search);
 
     int allowed = 0;
     for (size_t i = 0; i < search->count; i++)
-        allowed += search->fatal[i] && search->loss[i].slots >> partner & 1;
+        allowed += search->fatal[i] && search->loss[i].seats >> partner & 1;
     if (is_fatal(layers, loss))
         allowed = -1;
     for (size_t i = 0; i < search->count && allowed >= 0; i++) {
-        bool affected = search->loss[i].slots >> partner & 1;
+        bool affected = search->loss[i].seats >> partner & 1;
         fatal[i] = affected ? is_fatal(layers, &search->loss[i]) : search->fatal[i];
         allowed -= affected && fatal[i];
     }
@@ -97,10 +97,10 @@ static bool judge_all(struct search *search)
 static void print_row(const struct layers *layers)
 {
     printf("{%u, %u, \"", layers->m, layers->digits);
-    for (unsigned slot = 0; slot < layers->slots; slot++) {
+    for (unsigned seat = 0; seat < layers->seats; seat++) {
         for (unsigned other = 0; other < layers->m; other++)
-            if (other != slot % layers->m)
-                printf("%02x", layers->couplings.of[slot][other]);
+            if (other != seat % layers->m)
+                printf("%02x", layers->couplings.of[seat][other]);
         printf(" ");
     }
     printf("\"},\n");
@@ -115,13 +115,13 @@ static void find_row(unsigned m, unsigned digits, unsigned n)
     if (!layers_init(layers, &spec, (struct couplings){{{0}}}))
         exit(EXIT_FAILURE);
     search.rng.state = 100 * m + digits;
-    for (unsigned slot = 0; slot < layers->slots; slot++)
+    for (unsigned seat = 0; seat < layers->seats; seat++)
         for (unsigned other = 0; other < m; other++)
-            layers->couplings.of[slot][other] = other == slot % m ? 0 : draw_coupling(&search);
+            layers->couplings.of[seat][other] = other == seat % m ? 0 : draw_coupling(&search);
     search.count = 0;
-    for (uint32_t slots = 0; slots < 1U << n; slots++)
-        if (count_bits(slots) == (int)m)
-            erasure_init(&search.loss[search.count++], layers, slots);
+    for (uint32_t seats = 0; seats < 1U << n; seats++)
+        if (count_bits(seats) == (int)m)
+            erasure_init(&search.loss[search.count++], layers, seats);
 
     /* The last verdict is on every loss afresh, so the proof does not rest on the search. */
     while (judge_all(&search))

@@ -4,7 +4,7 @@
 
 #define FEWEST_SLICES 8
 
-/* `factors` has two hexadecimal digits for each coupling, and a space after each slot's. */
+/* `factors` has two hexadecimal digits for each coupling, and a space after each seat's. */
 static const struct {
     unsigned m;
     unsigned digits;
@@ -26,7 +26,7 @@ unsigned most_layered_fragments(unsigned m, unsigned digits)
     if (m < FEWEST_LAYERED_PARITIES || m > MOST_LAYERED_PARITIES || digits < usual_digits(m) ||
         digits > MOST_DIGITS || power(m, digits) > MOST_SLICES)
         return 0;
-    return digits > usual_digits(m) ? 16 : m == 5 ? 20 : MOST_SLOTS;
+    return digits > usual_digits(m) ? 16 : m == 5 ? 20 : MOST_SEATS;
 }
 
 struct couplings couplings_frozen(unsigned m, unsigned digits)
@@ -36,10 +36,10 @@ struct couplings couplings_frozen(unsigned m, unsigned digits)
         if (table[row].m != m || table[row].digits != digits)
             continue;
         const char *next = table[row].factors;
-        for (unsigned slot = 0; *next; slot++, next++)
+        for (unsigned seat = 0; *next; seat++, next++)
             for (unsigned other = 0; other < m; other++)
-                if (other != slot % m)
-                    couplings.of[slot][other] = (uint8_t)take_hexadecimal(&next, 2);
+                if (other != seat % m)
+                    couplings.of[seat][other] = (uint8_t)take_hexadecimal(&next, 2);
     }
     return couplings;
 }

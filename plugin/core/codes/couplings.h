@@ -6,7 +6,8 @@
 
 #define FEWEST_LAYERED_PARITIES 2
 #define MOST_LAYERED_PARITIES 5
-#define MOST_SLOTS 24
+#define MOST_SEATS 24
+#define MOST_SLOTS MOST_SEATS
 #define MOST_SLICES 256
 #define MOST_DIGITS 8
 
@@ -16,10 +17,9 @@ unsigned usual_digits(unsigned m);
 /* The most fragments that a layered code can have; 0 if there is none with that m and depth. */
 unsigned most_layered_fragments(unsigned m, unsigned digits);
 
-/* A slot is coupled with each other slot of its section, by a factor that is not 0. */
+/* A seat is coupled with each other seat of its section, by a factor that is not 0. */
 struct couplings {
-    uint8_t of[MOST_SLOTS]
-              [MOST_LAYERED_PARITIES]; /* by slot, and the other's place in the section */
+    uint8_t of[MOST_SEATS][MOST_LAYERED_PARITIES]; /* by seat, and the other's column */
 };
 
 /* For an m and a depth that some code has. They serve every k. */

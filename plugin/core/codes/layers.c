@@ -7,7 +7,7 @@ bool layers_init(struct layers *layers, const struct spec *spec, struct coupling
     *layers = (struct layers){.k = spec->k,
                               .m = spec->m,
                               .n = spec->k + spec->m,
-                              .slots = (unsigned)round_up(spec->k + spec->m, spec->m),
+                              .seats = (unsigned)round_up(spec->k + spec->m, spec->m),
                               .digits = spec->digits,
                               .slices = spec_slices(spec),
                               .couplings = couplings};
@@ -21,45 +21,45 @@ void layers_free(struct layers *layers)
     gf_free(&layers->field);
 }
 
-uint8_t partner_of(const struct layers *layers, struct place place, struct place *partner)
+uint8_t partner_of(const struct layers *layers, struct cell cell, struct cell *partner)
 {
-    unsigned digit = digit_of(layers, place.slot);
-    unsigned x = place.slot % layers->m;
-    unsigned u = digit_value(layers, place.layer, digit);
-    *partner = (struct place){place.slot - x + u,
-                              place.layer - u * layers->weight[digit] + x * layers->weight[digit]};
-    return layers->couplings.of[place.slot][u];
+    unsigned digit = digit_of(layers, cell.seat);
+    unsigned x = cell.seat % layers->m;
+    unsigned u = digit_value(layers, cell.layer, digit);
+    *partner = (struct cell){cell.seat - x + u,
+                             cell.layer - u * layers->weight[digit] + x * layers->weight[digit]};
+    return layers->couplings.of[cell.seat][u];
 }
 
-void erasure_init(struct erasure *erasure, const struct layers *layers, uint32_t slots)
+void erasure_init(struct erasure *erasure, const struct layers *layers, uint32_t seats)
 {
-    /* A Cauchy matrix on the slots' numbers, scaled so that the first parity is a plain sum. */
-    gf_elem checks[MOST_LAYERED_PARITIES * MOST_SLOTS];
+    /* A Cauchy matrix on the seats' numbers, scaled so that the first parity is a plain sum. */
+    gf_elem checks[MOST_LAYERED_PARITIES * MOST_SEATS];
     for (unsigned r = 0; r < layers->m; r++)
-        for (unsigned s = 0; s < layers->slots; s++)
-            checks[r * layers->slots + s] =
+        for (unsigned s = 0; s < layers->seats; s++)
+            checks[r * layers->seats + s] =
                 s < layers->m ? s == r : gf_div(&layers->field, (gf_elem)s, (gf_elem)(s ^ r));
 
-    uint8_t erased_first[MOST_SLOTS];
-    for (unsigned s = 0, erased = 0, other = layers->m; s < layers->slots; s++)
-        erased_first[slots >> s & 1 ? erased++ : other++] = (uint8_t)s;
-    gf_reduce(&layers->field, checks, layers->m, layers->slots, erased_first, NULL);
+    uint8_t erased_first[MOST_SEATS];
+    for (unsigned s = 0, erased = 0, other = layers->m; s < layers->seats; s++)
+        erased_first[seats >> s & 1 ? erased++ : other++] = (uint8_t)s;
+    gf_reduce(&layers->field, checks, layers->m, layers->seats, erased_first, NULL);
 
-    *erasure = (struct erasure){.slots = slots};
-    memcpy(erasure->slot, erased_first, layers->m);
+    *erasure = (struct erasure){.seats = seats};
+    memcpy(erasure->seat, erased_first, layers->m);
     for (unsigned r = 0; r < layers->m; r++)
-        for (unsigned s = 0; s < layers->slots; s++)
-            erasure->factor[r][s] = (uint8_t)checks[r * layers->slots + s];
+        for (unsigned s = 0; s < layers->seats; s++)
+            erasure->factor[r][s] = (uint8_t)checks[r * layers->seats + s];
 }
 
-/* The places in their sections of the erased slots that go by this digit, as bits. */
+/* The columns of the erased seats that go by this digit, as bits. */
 static unsigned erased_values(const struct layers *layers, const struct erasure *erasure,
                               unsigned digit)
 {
     unsigned values = 0;
     for (unsigned r = 0; r < layers->m; r++)
-        if (digit_of(layers, erasure->slot[r]) == digit)
-            values |= 1U << erasure->slot[r] % layers->m;
+        if (digit_of(layers, erasure->seat[r]) == digit)
+            values |= 1U << erasure->seat[r] % layers->m;
     return values;
 }
 
@@ -67,8 +67,8 @@ unsigned tied_digits(const struct layers *layers, const struct erasure *erasure,
 {
     unsigned tied = 0;
     for (unsigned r = 0; r < layers->m; r++) {
-        unsigned digit = digit_of(layers, erasure->slot[r]);
-        if (digit_value(layers, layer, digit) == erasure->slot[r] % layers->m)
+        unsigned digit = digit_of(layers, erasure->seat[r]);
+        if (digit_value(layers, layer, digit) == erasure->seat[r] % layers->m)
             tied |= 1U << digit;
     }
     return tied;
@@ -97,13 +97,13 @@ void knot_find(struct knot *knot, const struct layers *layers, const struct eras
 }
 
 int knot_unknown(const struct knot *knot, const struct layers *layers,
-                 const struct erasure *erasure, struct place place)
+                 const struct erasure *erasure, struct cell cell)
 {
-    if (!(erasure->slots >> place.slot & 1))
+    if (!(erasure->seats >> cell.seat & 1))
         return -1;
     for (unsigned i = 0; i < knot->layers; i++)
-        if (knot->layer[i] == place.layer)
-            return (int)(i * layers->m) + count_bits(erasure->slots & ((1U << place.slot) - 1));
+        if (knot->layer[i] == cell.layer)
+            return (int)(i * layers->m) + count_bits(erasure->seats & ((1U << cell.seat) - 1));
     return -1;
 }
 
@@ -116,13 +116,13 @@ bool knot_solve(struct knot *knot, const struct layers *layers, const struct era
     for (size_t i = 0; i < size; i++)
         system[i * 2 * size + i] = system[i * 2 * size + size + i] = 1;
     for (size_t i = 0; i < knot->layers; i++) {
-        for (unsigned slot = 0; slot < layers->slots; slot++) {
-            struct place partner;
-            uint8_t coupling = partner_of(layers, (struct place){slot, knot->layer[i]}, &partner);
+        for (unsigned seat = 0; seat < layers->seats; seat++) {
+            struct cell partner;
+            uint8_t coupling = partner_of(layers, (struct cell){seat, knot->layer[i]}, &partner);
             int unknown = coupling ? knot_unknown(knot, layers, erasure, partner) : -1;
             for (size_t r = 0; unknown >= 0 && r < layers->m; r++)
                 system[(i * layers->m + r) * 2 * size + (size_t)unknown] ^=
-                    gf_mul(&layers->field, erasure->factor[r][slot], coupling);
+                    gf_mul(&layers->field, erasure->factor[r][seat], coupling);
         }
     }
 

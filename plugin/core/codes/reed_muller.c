@@ -3,7 +3,7 @@
 
 #include "codes/families.h"
 
-static void place_points(struct code *code)
+static void choose_points(struct code *code)
 {
     const struct spec *spec = &code->spec;
     if (spec->vars == 1) {
@@ -95,7 +95,7 @@ static void reduce_dual(struct code *code)
 bool reed_muller_build(struct code *code)
 {
     const struct spec *spec = &code->spec;
-    place_points(code);
+    choose_points(code);
     code->polynomial = true;
     for (unsigned i = 0; i < code->n; i++)
         code->multiplier[i] = dual_multiplier(code, i);

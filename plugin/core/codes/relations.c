@@ -16,10 +16,10 @@ void ranking_sort(struct ranking *ranking, const uint32_t *key)
 {
     for (unsigned i = 1; i < ranking->count; i++) {
         uint8_t moving = ranking->index[i];
-        unsigned place = i;
-        for (; place > 0 && key[ranking->index[place - 1]] > key[moving]; place--)
-            ranking->index[place] = ranking->index[place - 1];
-        ranking->index[place] = moving;
+        unsigned at = i;
+        for (; at > 0 && key[ranking->index[at - 1]] > key[moving]; at--)
+            ranking->index[at] = ranking->index[at - 1];
+        ranking->index[at] = moving;
     }
 }
 

@@ -7,14 +7,14 @@
 #include "base/set.h"
 
 /* Swift decodes from whichever k fragments answer first, so a proxy meets most loss patterns. */
-#define MOST_SLOTS 4096
-#define FEWEST_SLOTS 4
+#define MOST_ENTRIES 4096
+#define FEWEST_ENTRIES 4
 #define CACHE_BYTES (16 << 20)
 
 struct cache {
     struct recipe recipe;
     size_t size;
-    struct cached *slot[];
+    struct cached *entry[];
 };
 
 /* One lock serves all caches, so that a fork can wait for it: a child would never get one that
@@ -38,7 +38,7 @@ __attribute__((constructor)) static void guard_forks(void)
 
 struct cache *cache_create(struct recipe recipe)
 {
-    size_t size = min_size(FEWEST_SLOTS + CACHE_BYTES / recipe.bytes, MOST_SLOTS);
+    size_t size = min_size(FEWEST_ENTRIES + CACHE_BYTES / recipe.bytes, MOST_ENTRIES);
     struct cache *cache = calloc(1, sizeof *cache + size * sizeof(struct cached *));
     if (!cache)
         return NULL;
@@ -52,25 +52,25 @@ void cache_destroy(struct cache *cache)
     if (!cache)
         return;
     for (size_t i = 0; i < cache->size; i++)
-        cache_release(cache->slot[i]);
+        cache_release(cache->entry[i]);
     free(cache);
 }
 
-static struct cached **slot_of(struct cache *cache, const struct pattern *pattern)
+static struct cached **entry_of(struct cache *cache, const struct pattern *pattern)
 {
     struct rng mixer = {pattern->variant};
     for (unsigned i = 0; i < SET_WORDS; i++) {
         mixer.state = rng_next(&mixer) ^ pattern->present.bits[i];
         mixer.state = rng_next(&mixer) ^ pattern->wanted.bits[i];
     }
-    return &cache->slot[rng_below(&mixer, (unsigned)cache->size)];
+    return &cache->entry[rng_below(&mixer, (unsigned)cache->size)];
 }
 
 struct cached *cache_acquire(struct cache *cache, const struct pattern *pattern)
 {
-    struct cached **slot = slot_of(cache, pattern);
+    struct cached **entry = entry_of(cache, pattern);
     lock();
-    struct cached *cached = *slot;
+    struct cached *cached = *entry;
     bool hit = cached && memcmp(&cached->pattern, pattern, sizeof *pattern) == 0;
     if (hit)
         atomic_fetch_add(&cached->references, 1);
@@ -85,8 +85,8 @@ struct cached *cache_acquire(struct cache *cache, const struct pattern *pattern)
     cached->destroy = cache->recipe.destroy;
     atomic_init(&cached->references, 2);
     lock();
-    struct cached *evicted = *slot;
-    *slot = cached;
+    struct cached *evicted = *entry;
+    *entry = cached;
     unlock();
     cache_release(evicted);
     return cached;

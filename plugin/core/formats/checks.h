@@ -1,8 +1,8 @@
 /* The checks that follow a layered payload, one for each slice. docs/formats.md has the layout.
  *
  * A check is linear, so by itself it would pass zeros, and a slice that came with its own check
- * from another place or stripe. It is therefore stored under a mask that depends on the place and
- * the tag. */
+ * from elsewhere. It is therefore stored under a mask that depends on the fragment's index, the
+ * slice's number and the tag. */
 #ifndef RMEC_FORMATS_CHECKS_H
 #define RMEC_FORMATS_CHECKS_H
 
@@ -12,7 +12,7 @@
 
 #define CHECK_SIZE ((size_t)8)
 
-/* No two places of a stripe have the same mask, and none has 0. */
+/* No two slices of a stripe have the same mask, and none has 0. */
 static inline uint64_t check_mask(uint32_t tag, unsigned index, size_t slice)
 {
     return rng_next(&(struct rng){(uint64_t)tag << 32 | index << 16 | slice});

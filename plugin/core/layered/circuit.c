@@ -5,7 +5,7 @@
 #include "base/set.h"
 #include "layered/prune.h"
 
-_Static_assert(MOST_TIED <= MIX_INPUTS && MOST_SLOTS <= MIX_INPUTS,
+_Static_assert(MOST_TIED <= MIX_INPUTS && MOST_SEATS <= MIX_INPUTS,
                "a step has room for its terms");
 _Static_assert(MOST_LAYERED_PARITIES <= MIX_OUTPUTS, "a layer is one step");
 
@@ -16,11 +16,11 @@ struct draft {
     size_t operands;
 };
 
-static uint16_t operand_at(const struct layers *layers, struct place place)
+static uint16_t operand_at(const struct layers *layers, struct cell cell)
 {
-    if (place.slot >= layers->n)
+    if (cell.seat >= layers->n)
         return NO_OPERAND;
-    return (uint16_t)(index_of(layers, place.slot) * layers->slices + place.layer);
+    return (uint16_t)(index_of(layers, cell.seat) * layers->slices + cell.layer);
 }
 
 static struct step *add_step(struct draft *draft)
@@ -45,14 +45,14 @@ static void add_term(struct draft *draft, struct step *step, struct term term)
     step->terms++;
 }
 
-/* What one slot adds to the m relations of a layer: all of its U. */
-static struct term slot_term(const struct draft *draft, struct place place, struct place *partner)
+/* What one seat adds to the m relations of a layer: all of its U. */
+static struct term seat_term(const struct draft *draft, struct cell cell, struct cell *partner)
 {
-    struct term term = {.slice = operand_at(draft->layers, place),
-                        .coupling = partner_of(draft->layers, place, partner)};
+    struct term term = {.slice = operand_at(draft->layers, cell),
+                        .coupling = partner_of(draft->layers, cell, partner)};
     term.partner = term.coupling ? operand_at(draft->layers, *partner) : NO_OPERAND;
     for (unsigned r = 0; r < draft->layers->m; r++)
-        term.factor[r] = draft->erasure.factor[r][place.slot];
+        term.factor[r] = draft->erasure.factor[r][cell.seat];
     return term;
 }
 
@@ -62,10 +62,10 @@ static void sum_layer(struct draft *draft, const struct knot *knot, unsigned lay
 {
     const struct layers *layers = draft->layers;
     struct step *step = add_step(draft);
-    for (unsigned slot = 0; slot < layers->slots; slot++) {
-        struct place partner;
-        struct term term = slot_term(draft, (struct place){slot, layer}, &partner);
-        if (draft->erasure.slots >> slot & 1)
+    for (unsigned seat = 0; seat < layers->seats; seat++) {
+        struct cell partner;
+        struct term term = seat_term(draft, (struct cell){seat, layer}, &partner);
+        if (draft->erasure.seats >> seat & 1)
             term.slice = NO_OPERAND;
         if (knot_unknown(knot, layers, &draft->erasure, partner) >= 0)
             term.partner = NO_OPERAND;
@@ -119,8 +119,8 @@ static void solve_knot(struct draft *draft, const struct knot *knot)
     uint16_t sums[MOST_TIED] = {0};
     uint32_t open = 0;
     for (unsigned i = 0; i < size; i++) {
-        struct place place = {draft->erasure.slot[i % layers->m], knot->layer[i / layers->m]};
-        sums[i] = unknowns[i] = operand_at(layers, place);
+        struct cell cell = {draft->erasure.seat[i % layers->m], knot->layer[i / layers->m]};
+        sums[i] = unknowns[i] = operand_at(layers, cell);
         if (support(knot, size, i) != 1U << i || knot->solution[i][i] != 1) {
             sums[i] = (uint16_t)draft->operands++;
             open |= 1U << i;
@@ -137,10 +137,10 @@ static bool draft_decode(struct draft *draft, struct rmec_set present)
 {
     const struct layers *layers = draft->layers;
     struct rmec_set missing = set_minus(set_below(layers->n), present);
-    uint32_t slots = 0;
+    uint32_t seats = 0;
     SET_FOR_EACH (index, &missing)
-        slots |= 1U << slot_of(layers, index);
-    erasure_init(&draft->erasure, layers, slots);
+        seats |= 1U << seat_of(layers, index);
+    erasure_init(&draft->erasure, layers, seats);
 
     for (int ties = 0; ties <= (int)layers->m; ties++) {
         for (unsigned layer = 0; layer < layers->slices; layer++) {
@@ -158,7 +158,7 @@ static bool draft_decode(struct draft *draft, struct rmec_set present)
     return true;
 }
 
-/* In a layer where the lost slot has no partner, it is the partner of the rest of its section. So
+/* In a layer where the lost seat has no partner, it is the partner of the rest of its section. So
  * the U of that section, which the other sections give, holds m of its slices. */
 static void repair_layer(struct draft *draft, unsigned lost, unsigned layer)
 {
@@ -166,19 +166,19 @@ static void repair_layer(struct draft *draft, unsigned lost, unsigned layer)
     struct step *step = add_step(draft);
     gf_elem coupling[MIX_OUTPUTS];
     for (unsigned r = 0; r < layers->m; r++) {
-        struct place partner;
-        coupling[r] = partner_of(layers, (struct place){draft->erasure.slot[r], layer}, &partner);
+        struct cell partner;
+        coupling[r] = partner_of(layers, (struct cell){draft->erasure.seat[r], layer}, &partner);
         step->output[step->outputs++] = operand_at(layers, partner);
     }
-    for (unsigned slot = 0; slot < layers->slots; slot++) {
-        struct place partner;
-        struct term term = slot_term(draft, (struct place){slot, layer}, &partner);
-        if (draft->erasure.slots >> slot & 1)
+    for (unsigned seat = 0; seat < layers->seats; seat++) {
+        struct cell partner;
+        struct term term = seat_term(draft, (struct cell){seat, layer}, &partner);
+        if (draft->erasure.seats >> seat & 1)
             term.partner = NO_OPERAND;
         for (unsigned r = 0; r < layers->m; r++)
             if (coupling[r])
                 term.factor[r] = (uint8_t)gf_div(&layers->field, term.factor[r], coupling[r]);
-        if (slot != lost)
+        if (seat != lost)
             add_term(draft, step, term);
     }
 }
@@ -186,7 +186,7 @@ static void repair_layer(struct draft *draft, unsigned lost, unsigned layer)
 static void draft_repair(struct draft *draft, unsigned index)
 {
     const struct layers *layers = draft->layers;
-    unsigned lost = slot_of(layers, index);
+    unsigned lost = seat_of(layers, index);
     erasure_init(&draft->erasure, layers, ((1U << layers->m) - 1) << (lost - lost % layers->m));
     for (unsigned layer = 0; layer < layers->slices; layer++)
         if (digit_value(layers, layer, digit_of(layers, lost)) == lost % layers->m)
@@ -222,6 +222,6 @@ struct recipe circuit_recipe(const struct layers *layers)
 {
     size_t bytes =
         sizeof(struct circuit) +
-        (size_t)layers->slices * 2 * (sizeof(struct step) + layers->slots * sizeof(struct term));
+        (size_t)layers->slices * 2 * (sizeof(struct step) + layers->seats * sizeof(struct term));
     return (struct recipe){create, destroy, layers, bytes};
 }

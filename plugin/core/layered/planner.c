@@ -10,7 +10,7 @@ static enum rmec_status cheapest_whole(const struct rmec_code *code, const struc
     struct rmec_set available = loss_available(&code->spec, loss);
     if (set_count(available) < code->k)
         return fail_unrecoverable(&code->spec, code->distance, loss->lost, available, report);
-    uint32_t cost[MOST_SLOTS];
+    uint32_t cost[MOST_SEATS];
     SET_FOR_EACH (index, &available)
         cost[index] = loss_cost(loss, index);
     struct ranking ranking = {0};
@@ -28,22 +28,22 @@ enum rmec_status layered_needed(const struct rmec_code *code, const struct rmec_
     return cheapest_whole(code, loss, needed, report);
 }
 
-/* A sibling has the lost slot's digit and place, in another section. It is the partner of all the
+/* A sibling has the lost seat's digit and column, in another section. It is the partner of all the
  * rest of its section in the repair's layers, and so sends every slice. */
 static struct query repair_query(const struct rmec_code *code, unsigned lost, unsigned helper)
 {
     const struct layers *layers = layers_of(code);
-    unsigned slot = slot_of(layers, lost);
-    unsigned other = slot_of(layers, helper);
-    if (digit_of(layers, other) == digit_of(layers, slot) && other % layers->m == slot % layers->m)
+    unsigned seat = seat_of(layers, lost);
+    unsigned other = seat_of(layers, helper);
+    if (digit_of(layers, other) == digit_of(layers, seat) && other % layers->m == seat % layers->m)
         return query_whole(&code->spec);
-    return query_by_digit(&code->spec, digit_of(layers, slot), slot % layers->m);
+    return query_by_digit(&code->spec, digit_of(layers, seat), seat % layers->m);
 }
 
 /* Cost first, and bytes to break a tie. */
 static uint64_t price(const struct rmec_loss *loss, unsigned index, struct query query)
 {
-    return ((uint64_t)loss_cost(loss, index) * MOST_SLOTS * MOST_SLICES + 1) *
+    return ((uint64_t)loss_cost(loss, index) * MOST_SEATS * MOST_SLICES + 1) *
            query_slices_sent(&query);
 }
 
