@@ -73,7 +73,7 @@ struct cached *cache_acquire(struct cache *cache, const struct pattern *pattern)
     struct cached *cached = *entry;
     bool hit = cached && memcmp(&cached->pattern, pattern, sizeof *pattern) == 0;
     if (hit)
-        atomic_fetch_add(&cached->references, 1);
+        cache_hold(cached);
     unlock();
     if (hit)
         return cached;
@@ -90,6 +90,11 @@ struct cached *cache_acquire(struct cache *cache, const struct pattern *pattern)
     unlock();
     cache_release(evicted);
     return cached;
+}
+
+void cache_hold(struct cached *cached)
+{
+    atomic_fetch_add(&cached->references, 1);
 }
 
 void cache_release(struct cached *cached)

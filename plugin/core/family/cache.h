@@ -39,6 +39,9 @@ void cache_destroy(struct cache *cache);
 /* For the caller to release; NULL if memory runs out. */
 struct cached *cache_acquire(struct cache *cache, const struct pattern *pattern);
 
+/* Takes one more reference, for the caller to release. */
+void cache_hold(struct cached *cached);
+
 /* Accepts NULL. */
 void cache_release(struct cached *cached);
 
