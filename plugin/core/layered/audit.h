@@ -8,7 +8,7 @@ struct audit {
     const struct rmec_code *code;
     uint32_t tag;
     struct rmec_set present;
-    const uint8_t *stored[MOST_SLOTS]; /* the checks of each that is present */
+    const uint8_t *stored[MOST_SEATS]; /* the checks of each that is present */
     struct rmec_set wanted;            /* the fragments whose checks the caller needs */
 
     uint64_t *checks;        /* the result, by operand */

@@ -6,13 +6,11 @@
 /* Slices in one step of a sweep: enough to hide the wait for each one's check. */
 #define SWEPT_TOGETHER 4
 
-bool flow_open(struct flow *flow, const struct rmec_code *code, const struct pattern *pattern,
-               size_t length)
+bool flow_adopt(struct flow *flow, const struct rmec_code *code, const struct circuit *circuit,
+                size_t length)
 {
-    *flow = (struct flow){.length = length, .count = (size_t)code->n * spec_slices(&code->spec)};
-    if (!set_is_empty(pattern->wanted) &&
-        !(flow->circuit = (const struct circuit *)cache_acquire(code->cache, pattern)))
-        return false;
+    *flow = (struct flow){
+        .circuit = circuit, .length = length, .count = (size_t)code->n * spec_slices(&code->spec)};
     size_t temporaries = flow->circuit ? flow->circuit->temporaries : 0;
     size_t stride = round_up(length, CACHE_LINE);
     flow->slice = calloc(flow->count + temporaries, sizeof *flow->slice);
@@ -22,6 +20,14 @@ bool flow_open(struct flow *flow, const struct rmec_code *code, const struct pat
     for (size_t i = 0; i < temporaries; i++)
         flow->slice[flow->count + i].bytes = flow->temporaries + i * stride;
     return true;
+}
+
+bool flow_open(struct flow *flow, const struct rmec_code *code, const struct pattern *pattern,
+               size_t length)
+{
+    bool idle = set_is_empty(pattern->wanted);
+    struct cached *circuit = idle ? NULL : cache_acquire(code->cache, pattern);
+    return flow_adopt(flow, code, (const struct circuit *)circuit, length) && (idle || circuit);
 }
 
 void flow_close(struct flow *flow)

@@ -23,6 +23,9 @@ struct flow {
 /* Returns false if memory runs out; closing is safe even then. */
 bool flow_open(struct flow *flow, const struct rmec_code *code, const struct pattern *pattern,
                size_t length);
+/* The same for a circuit from elsewhere than the code's cache. It takes over one reference. */
+bool flow_adopt(struct flow *flow, const struct rmec_code *code, const struct circuit *circuit,
+                size_t length);
 void flow_run(struct flow *flow);
 void flow_close(struct flow *flow);
 
