@@ -14,6 +14,7 @@ SOURCE = Path(__file__).resolve().parents[2]
 CORPUS = SOURCE / "tests/corpus"
 BUILD = Path(os.environ["RMEC_BUILD"])
 MIB = 1 << 20
+RELEASES = (SOURCE / "tests/packages/releases.txt").read_text().split()[::2]
 
 
 def noise(size, seed=0):
@@ -59,9 +60,9 @@ def lets_other_threads_run(call):
         other.join()
 
 
-def run(*words, status=0, **options):
+def run(*words, status=0, timeout=300, **options):
     result = subprocess.run(
-        [str(word) for word in words], capture_output=True, timeout=300, **options
+        [str(word) for word in words], capture_output=True, timeout=timeout, **options
     )
     result.stderr = result.stderr.decode()
     assert result.returncode == status, result.stderr
@@ -74,6 +75,14 @@ def command(*words, **options):
 
 def python(program, *arguments, **options):
     return run(sys.executable, "-c", program, *arguments, **options).stdout.decode().strip()
+
+
+def earlier_release(version):
+    """The site-packages folder of one of RELEASES, which the first call for it builds."""
+    environment = {**os.environ, "PYTHON": sys.executable}
+    built = run(SOURCE / "tests/packages/release", BUILD, version, env=environment, timeout=1800)
+    [site] = Path(built.stdout.decode().strip()).glob("stage/lib/python*/site-packages")
+    return site
 
 
 def plan_json(spec, lost, *words):
