@@ -1,0 +1,24 @@
+"""What the filter and rmec-swift-status agree on. docs/status.md describes the requests."""
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+# Holds the version. The filter repeats it in its answer, and a server without the filter does not.
+STATUS_HEADER = "X-Backend-Rmec-Status"
+VERSION = "1"
+
+SUFFIX = re.compile("[0-9a-f]{3}")
+MOST_SUFFIXES = 64
+
+
+class Entry(NamedTuple):
+    """One object's files on one disk. A timestamp is in Swift's internal form, or empty."""
+
+    name: str  # /account/container/object; empty if the metadata cannot be read
+    archives: dict[str, list[int]]  # the fragment indexes of each version, by its timestamp
+    durable: str  # the version that this disk would serve
+    deleted: str  # the tombstone's timestamp
+    updated: str  # the timestamp of the metadata that `expires` comes from
+    expires: int  # X-Delete-At, or 0
+    size: int  # the bytes in one archive of the durable version
