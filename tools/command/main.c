@@ -5,9 +5,9 @@
 
 #include "base/base.h"
 #include "base/set.h"
-#include "output.h"
-#include "terminal.h"
-#include "values.h"
+#include "files/output.h"
+#include "terminal/terminal.h"
+#include "terminal/values.h"
 
 static const struct option options[] = {{"code", required_argument, NULL, 'c'},
                                         {"lost", required_argument, NULL, 'l'},

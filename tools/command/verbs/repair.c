@@ -2,12 +2,12 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "../files/input.h"
+#include "../files/ranges.h"
+#include "../stripe/destination.h"
+#include "../stripe/survey.h"
+#include "../terminal/terminal.h"
 #include "base/set.h"
-#include "input.h"
-#include "placement.h"
-#include "ranges.h"
-#include "survey.h"
-#include "terminal.h"
 
 /* The last one finds what the one before it did, unless the files are changing. */
 #define MOST_PASSES 3

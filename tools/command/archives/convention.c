@@ -1,4 +1,4 @@
-#include "naming.h"
+#include "convention.h"
 
 #include <fnmatch.h>
 #include <stdio.h>

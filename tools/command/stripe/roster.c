@@ -3,9 +3,9 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "../terminal/terminal.h"
 #include "base/set.h"
-#include "election.h"
-#include "terminal.h"
+#include "vote.h"
 
 /* The segments in which a file without a first header may show that it has a later one. */
 #define MOST_PROBED 64

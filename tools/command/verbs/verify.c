@@ -1,7 +1,7 @@
 /* rmec verify */
+#include "../stripe/survey.h"
+#include "../terminal/terminal.h"
 #include "base/set.h"
-#include "survey.h"
-#include "terminal.h"
 
 static void print_findings(const struct survey *survey, struct rmec_set bad)
 {

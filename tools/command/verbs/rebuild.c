@@ -1,12 +1,12 @@
 /* rmec rebuild */
 #include <stdlib.h>
 
+#include "../archives/catalog.h"
+#include "../archives/convention.h"
+#include "../files/input.h"
+#include "../files/output.h"
+#include "../terminal/terminal.h"
 #include "base/set.h"
-#include "catalog.h"
-#include "input.h"
-#include "naming.h"
-#include "output.h"
-#include "terminal.h"
 
 struct rebuilder {
     const struct request *request;

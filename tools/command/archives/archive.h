@@ -4,7 +4,7 @@
 
 #include <rmec.h>
 
-#include "paths.h"
+#include "../files/paths.h"
 
 /* What a first look finds. */
 enum kind {

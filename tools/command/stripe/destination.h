@@ -1,8 +1,8 @@
 /* Where the archives that a repair writes go, and what makes way for them. */
-#ifndef RMEC_COMMAND_PLACEMENT_H
-#define RMEC_COMMAND_PLACEMENT_H
+#ifndef RMEC_COMMAND_DESTINATION_H
+#define RMEC_COMMAND_DESTINATION_H
 
-#include "output.h"
+#include "../files/output.h"
 #include "roster.h"
 
 struct place {

@@ -1,11 +1,11 @@
-#include "election.h"
+#include "vote.h"
 
 #include <stdlib.h>
 
+#include "../archives/convention.h"
+#include "../files/input.h"
+#include "../terminal/terminal.h"
 #include "base/set.h"
-#include "input.h"
-#include "naming.h"
-#include "terminal.h"
 
 #define MOST_LISTED 10
 

@@ -5,7 +5,7 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
-#include "terminal.h"
+#include "../terminal/terminal.h"
 
 #define ACL "system.posix_acl_access"
 

@@ -2,7 +2,7 @@
 #ifndef RMEC_COMMAND_TERMINAL_H
 #define RMEC_COMMAND_TERMINAL_H
 
-#include "command.h"
+#include "../command.h"
 
 /* Writes "rmec: ..." as a line on standard error. */
 void say(const char *format, ...) __attribute__((format(printf, 1, 2)));

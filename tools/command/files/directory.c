@@ -6,8 +6,8 @@
 #include <sys/file.h>
 #include <unistd.h>
 
+#include "../terminal/terminal.h"
 #include "output.h"
-#include "terminal.h"
 
 /* Room for an archive's longest name, which is its temporary one. */
 #define LONGEST_NAME 64

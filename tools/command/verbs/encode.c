@@ -2,13 +2,13 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "archive.h"
+#include "../archives/archive.h"
+#include "../files/directory.h"
+#include "../files/input.h"
+#include "../files/output.h"
+#include "../terminal/terminal.h"
 #include "base/base.h"
 #include "base/set.h"
-#include "directory.h"
-#include "input.h"
-#include "output.h"
-#include "terminal.h"
 
 #define DEFAULT_SEGMENT ((size_t)1 << 20)
 

@@ -1,9 +1,9 @@
-#include "placement.h"
+#include "destination.h"
 
 #include <sys/xattr.h>
 
+#include "../terminal/terminal.h"
 #include "base/set.h"
-#include "terminal.h"
 
 struct placer {
     const struct roster *roster;

@@ -11,10 +11,10 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
+#include "../terminal/terminal.h"
+#include "../terminal/values.h"
 #include "base/base.h"
 #include "paths.h"
-#include "terminal.h"
-#include "values.h"
 
 #define TEMPORARY_MARK ".rmec-"
 

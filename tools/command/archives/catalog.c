@@ -5,8 +5,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "output.h"
-#include "terminal.h"
+#include "../files/output.h"
+#include "../terminal/terminal.h"
 
 static bool add_file(struct catalog *catalog, const char *path, bool listed,
                      const struct rmec_code *code)

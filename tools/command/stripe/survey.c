@@ -2,10 +2,10 @@
 
 #include <stdlib.h>
 
+#include "../files/input.h"
+#include "../terminal/terminal.h"
 #include "base/set.h"
-#include "election.h"
-#include "input.h"
-#include "terminal.h"
+#include "vote.h"
 
 bool survey_open(struct survey *survey, char *const *operands, size_t count,
                  const struct rmec_code *code, enum access access)

@@ -1,6 +1,6 @@
 /* rmec plan */
+#include "../terminal/terminal.h"
 #include "base/set.h"
-#include "terminal.h"
 
 struct comparison {
     unsigned whole; /* the fewest whole fragments that would do */

@@ -1,7 +1,7 @@
 /* What names say. A header tells which fragment a file holds; a name only tells where a missing one
  * belongs, and which of two files to prefer. */
-#ifndef RMEC_COMMAND_NAMING_H
-#define RMEC_COMMAND_NAMING_H
+#ifndef RMEC_COMMAND_CONVENTION_H
+#define RMEC_COMMAND_CONVENTION_H
 
 #include "archive.h"
 

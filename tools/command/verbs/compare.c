@@ -1,8 +1,8 @@
 /* rmec compare: the codes for one shape side by side. Every figure comes from real plans. */
 #include <math.h>
 
+#include "../terminal/terminal.h"
 #include "base/base.h"
-#include "terminal.h"
 
 /* A plan can take a tenth of a second, so long codes and pairs of fragments are sampled. */
 #define MOST_LOSSES 24

@@ -2,8 +2,8 @@
 #ifndef RMEC_COMMAND_CATALOG_H
 #define RMEC_COMMAND_CATALOG_H
 
+#include "../files/directory.h"
 #include "archive.h"
-#include "directory.h"
 
 struct catalog {
     const char *name; /* for messages */

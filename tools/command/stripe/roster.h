@@ -2,8 +2,8 @@
 #ifndef RMEC_COMMAND_ROSTER_H
 #define RMEC_COMMAND_ROSTER_H
 
-#include "catalog.h"
-#include "naming.h"
+#include "../archives/catalog.h"
+#include "../archives/convention.h"
 
 struct roster {
     struct catalog catalog;

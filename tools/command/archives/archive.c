@@ -7,8 +7,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "naming.h"
-#include "terminal.h"
+#include "../terminal/terminal.h"
+#include "convention.h"
 
 int archive_open(const char *path, struct stat *status)
 {

@@ -1,8 +1,8 @@
 /* Which stripe is meant, where the headers at one offset are those of several. */
-#ifndef RMEC_COMMAND_ELECTION_H
-#define RMEC_COMMAND_ELECTION_H
+#ifndef RMEC_COMMAND_VOTE_H
+#define RMEC_COMMAND_VOTE_H
 
-#include "catalog.h"
+#include "../archives/catalog.h"
 
 /* Whether an archive's latest header is from the same stripe as the model's. */
 bool belongs_with(const struct archive *archive, const struct archive *model);

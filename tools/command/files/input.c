@@ -6,8 +6,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "../terminal/terminal.h"
 #include "base/base.h"
-#include "terminal.h"
 
 #define FIRST_CAPACITY 4096
 

@@ -2,10 +2,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "input.h"
-#include "output.h"
-#include "survey.h"
-#include "terminal.h"
+#include "../files/input.h"
+#include "../files/output.h"
+#include "../stripe/survey.h"
+#include "../terminal/terminal.h"
 
 struct decoder {
     struct survey survey;

@@ -6,7 +6,7 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
-#include "terminal.h"
+#include "../terminal/terminal.h"
 
 #define MOST_LINKS 40
 

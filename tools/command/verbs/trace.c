@@ -3,12 +3,12 @@
 #include <fcntl.h>
 #include <stdlib.h>
 
-#include "archive.h"
+#include "../archives/archive.h"
+#include "../files/input.h"
+#include "../files/output.h"
+#include "../files/ranges.h"
+#include "../terminal/terminal.h"
 #include "base/base.h"
-#include "input.h"
-#include "output.h"
-#include "ranges.h"
-#include "terminal.h"
 
 /* How far ahead reads are announced: so many fragments, or fewer if they are long. */
 #define FRAGMENTS_AHEAD 32
