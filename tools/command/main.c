@@ -57,7 +57,7 @@ static const struct subcommand {
     {"repair", run_repair, "cj", "", 1, SIZE_MAX, "[--code SPEC] [--json] ARCHIVES...",
      "Verify, and rebuild each missing or bad archive from traces.",
      ABOUT_ARCHIVES
-     "A new archive is named after its siblings. To choose its place, list the files\n"
+     "A new archive is named after its siblings. To choose its path, list the files\n"
      "and a name that no file has.\n" ABOUT_SPECS},
     {"compare", run_compare, "j", "", 1, 1, "[--json] K+M",
      "Show what each code of a shape costs to store and to repair.",

@@ -57,7 +57,7 @@ void archive_close(struct archive *archive);
 /* One whose mode and owner most of them have; NULL if none has a header that counts. */
 const struct archive *archive_typical(struct archive *const *archives, size_t count);
 
-/* Whether an archive may take the place of a file without a header: it is too short or too like an
+/* Whether an archive may replace a file without a header: it is too short or too like an
  * archive of `length` bytes to be anything else, or is plainly named as one. */
 bool archive_is_debris(const struct archive *archive, uint64_t length);
 

@@ -72,7 +72,7 @@ bool catalog_open(struct catalog *catalog, char *const *operands, size_t count,
         bool found = stat(operands[i], &status) == 0;
         if (!found && strcmp(operands[i], "-") == 0)
             return REFUSE("archives cannot come from standard input; name them or their directory");
-        /* Among directories it is likely one too, and no place for an archive's own file. */
+        /* Among directories it is likely one too, and no name for an archive. */
         if (!found && (count == 1 || (directories && access != FOR_READING)))
             return refuse_errno("open", operands[i]);
         /* In a list, a disk that cannot be read is one more loss. */

@@ -33,16 +33,16 @@ static bool is_number(const char *digits, size_t count, unsigned number)
     return count && count < 10 && strtoul(digits, NULL, 10) == number;
 }
 
-struct path pattern_apply(const struct pattern *pattern, unsigned index)
+struct path convention_apply(const struct convention *convention, unsigned index)
 {
     struct path path;
     size_t length = 0;
-    for (const char *at = pattern->model; *at && length < PATH_MAX;) {
+    for (const char *at = convention->model; *at && length < PATH_MAX;) {
         size_t digits = strspn(at, DIGITS);
         size_t span = digits ? digits : strcspn(at, DIGITS);
-        if (at >= pattern->from && is_number(at, digits, pattern->number))
+        if (at >= convention->from && is_number(at, digits, convention->number))
             length += (size_t)snprintf(path.text + length, PATH_MAX - length, "%0*u",
-                                       *at == '0' ? (int)digits : 1, index + pattern->shift);
+                                       *at == '0' ? (int)digits : 1, index + convention->shift);
         else
             length +=
                 (size_t)snprintf(path.text + length, PATH_MAX - length, "%.*s", (int)span, at);
@@ -53,33 +53,33 @@ struct path pattern_apply(const struct pattern *pattern, unsigned index)
     return path;
 }
 
-bool pattern_fits(const struct pattern *pattern, const char *path, unsigned index)
+bool convention_fits(const struct convention *convention, const char *path, unsigned index)
 {
-    struct path expected = pattern_apply(pattern, index);
-    return strcmp(pattern->whole_path ? path : path_name(path), expected.text) == 0;
+    struct path expected = convention_apply(convention, index);
+    return strcmp(convention->whole_path ? path : path_name(path), expected.text) == 0;
 }
 
 struct lesson {
     struct archive *const *archives;
     size_t count;
-    struct pattern best;
+    struct convention best;
     size_t matches;
 };
 
 /* Tries the last number in the model that could be its index, then the last two, and so on. */
-static void try_model(struct lesson *lesson, struct pattern pattern)
+static void try_model(struct lesson *lesson, struct convention convention)
 {
-    for (size_t at = strlen(pattern.model); at-- > 0 && lesson->matches < lesson->count;) {
-        pattern.from = pattern.model + at;
-        if ((at && strchr(DIGITS, pattern.from[-1])) ||
-            !is_number(pattern.from, strspn(pattern.from, DIGITS), pattern.number))
+    for (size_t at = strlen(convention.model); at-- > 0 && lesson->matches < lesson->count;) {
+        convention.from = convention.model + at;
+        if ((at && strchr(DIGITS, convention.from[-1])) ||
+            !is_number(convention.from, strspn(convention.from, DIGITS), convention.number))
             continue;
         size_t matches = 0;
         for (size_t i = 0; i < lesson->count; i++)
             matches +=
-                pattern_fits(&pattern, lesson->archives[i]->path, lesson->archives[i]->index);
+                convention_fits(&convention, lesson->archives[i]->path, lesson->archives[i]->index);
         if (matches > lesson->matches) {
-            lesson->best = pattern;
+            lesson->best = convention;
             lesson->matches = matches;
         }
     }
@@ -90,17 +90,17 @@ static void try_models(struct lesson *lesson, bool whole_path)
     for (unsigned shift = 0; shift <= 1; shift++) {
         for (size_t i = 0; i < lesson->count; i++) {
             const struct archive *archive = lesson->archives[i];
-            try_model(lesson, (struct pattern){.regular = true,
-                                               .whole_path = whole_path,
-                                               .model = whole_path ? archive->path
-                                                                   : path_name(archive->path),
-                                               .number = archive->index + shift,
-                                               .shift = shift});
+            try_model(lesson, (struct convention){.regular = true,
+                                                  .whole_path = whole_path,
+                                                  .model = whole_path ? archive->path
+                                                                      : path_name(archive->path),
+                                                  .number = archive->index + shift,
+                                                  .shift = shift});
         }
     }
 }
 
-struct pattern pattern_learn(struct archive *const *archives, size_t count)
+struct convention convention_learn(struct archive *const *archives, size_t count)
 {
     static const char usual[] = "0.frag";
     struct lesson lesson = {.archives = archives, .count = count};
@@ -109,5 +109,5 @@ struct pattern pattern_learn(struct archive *const *archives, size_t count)
         try_models(&lesson, true);
     try_models(&lesson, false);
     return 2 * lesson.matches > count ? lesson.best
-                                      : (struct pattern){.model = usual, .from = usual};
+                                      : (struct convention){.model = usual, .from = usual};
 }

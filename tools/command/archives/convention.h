@@ -15,7 +15,7 @@ bool is_conventional(const char *path);
 size_t swift_stamp_length(const char *path);
 
 /* How a stripe's names follow from their indexes, by the example of one. */
-struct pattern {
+struct convention {
     bool regular;    /* most names follow it; if not, it gives N.frag */
     bool whole_path; /* it gives the directory too */
     const char *model;
@@ -24,10 +24,10 @@ struct pattern {
     unsigned shift; /* 1 where names count from 1 */
 };
 
-/* `archives` have different indexes, and must outlive the pattern. */
-struct pattern pattern_learn(struct archive *const *archives, size_t count);
+/* `archives` have different indexes, and must outlive the convention. */
+struct convention convention_learn(struct archive *const *archives, size_t count);
 
-struct path pattern_apply(const struct pattern *pattern, unsigned index);
-bool pattern_fits(const struct pattern *pattern, const char *path, unsigned index);
+struct path convention_apply(const struct convention *convention, unsigned index);
+bool convention_fits(const struct convention *convention, const char *path, unsigned index);
 
 #endif

@@ -55,7 +55,7 @@ static bool is_in_proc(const char *path)
     return statfs(path_directory(path).text, &system) == 0 && system.f_type == PROC_SUPER_MAGIC;
 }
 
-/* Root writes in other people's directories. A link of theirs must not aim that at a place where
+/* Root writes in other people's directories. A link of theirs must not aim that at a path where
  * they could not write themselves. */
 static bool is_within_reach(const struct stat *link, const char *target)
 {
@@ -94,6 +94,6 @@ bool path_follow(const char *path, struct path *target)
         return refuse_errno("write", path);
     return !borrowed.st_uid || is_within_reach(&borrowed, target->text) ||
            REFUSE("%s is a link of user %u's to %s, where that user may not write; give them that "
-                  "place, or make the link as root",
+                  "path, or make the link as root",
                   path, (unsigned)borrowed.st_uid, target->text);
 }

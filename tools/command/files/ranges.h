@@ -16,7 +16,7 @@ enum rmec_status ranges_find(struct ranges *ranges, struct rmec_buffer query, si
                              struct rmec_report *report);
 void ranges_free(struct ranges *ranges);
 
-/* Reads them, of the fragment at `offset`, to their places in `fragment`. The header is left out.
+/* Reads them, of the fragment at `offset`, to their offsets in `fragment`. The header is left out.
  * Returns false, and says nothing, if the bytes are not all there. */
 bool ranges_read(const struct ranges *ranges, int fd, uint64_t offset, uint8_t *fragment);
 

@@ -5,30 +5,30 @@
 #include "../terminal/terminal.h"
 #include "base/set.h"
 
-struct placer {
+struct chooser {
     const struct roster *roster;
-    struct place *places;
+    struct destination *destinations;
     const struct rmec_set *targets;
-    struct rmec_set placed;
+    struct rmec_set chosen;
 };
 
 /* The stripe's archives in the directory part of `path`, with those that are about to be. */
-static size_t neighbours(const struct placer *placer, const char *path)
+static size_t neighbours(const struct chooser *chooser, const char *path)
 {
     size_t count = 0;
-    for (size_t i = 0; i < placer->roster->count; i++) {
-        const struct archive *member = placer->roster->members[i];
+    for (size_t i = 0; i < chooser->roster->count; i++) {
+        const struct archive *member = chooser->roster->members[i];
         count += member->verdict <= DAMAGED && same_directory(member->path, path);
     }
-    SET_FOR_EACH (index, &placer->placed)
-        count += same_directory(placer->places[index].path.text, path);
+    SET_FOR_EACH (index, &chooser->chosen)
+        count += same_directory(chooser->destinations[index].path.text, path);
     return count;
 }
 
 /* Of the directories that were given or that hold the stripe, the one with the least of it. */
-static struct path emptiest_directory(const struct placer *placer)
+static struct path emptiest_directory(const struct chooser *chooser)
 {
-    const struct roster *roster = placer->roster;
+    const struct roster *roster = chooser->roster;
     const struct catalog *catalog = &roster->catalog;
     struct path best = {""};
     size_t fewest = SIZE_MAX;
@@ -38,7 +38,7 @@ static struct path emptiest_directory(const struct placer *placer)
             i < catalog->directory_count
                 ? path_join(catalog->directories[i].path, "")
                 : path_directory(roster->members[i - catalog->directory_count]->path);
-        size_t count = neighbours(placer, directory.text);
+        size_t count = neighbours(chooser, directory.text);
         if (count < fewest) {
             best = directory;
             fewest = count;
@@ -47,24 +47,24 @@ static struct path emptiest_directory(const struct placer *placer)
     return best;
 }
 
-static bool is_free(const struct placer *placer, const char *path)
+static bool is_free(const struct chooser *chooser, const char *path)
 {
     struct stat status;
-    SET_FOR_EACH (index, &placer->placed)
-        if (same_path(placer->places[index].path.text, path))
+    SET_FOR_EACH (index, &chooser->chosen)
+        if (same_path(chooser->destinations[index].path.text, path))
             return false;
-    const struct archive *entry = catalog_find(&placer->roster->catalog, path);
+    const struct archive *entry = catalog_find(&chooser->roster->catalog, path);
     return lstat(path, &status) != 0 && !(entry && entry->member);
 }
 
 /* INDEX.frag if that is free, or else the lowest number that is, and that no other target wants. */
-static struct path spare_name(const struct placer *placer, const char *directory, unsigned index)
+static struct path spare_name(const struct chooser *chooser, const char *directory, unsigned index)
 {
-    struct pattern usual = pattern_learn(NULL, 0);
-    struct path path = path_join(directory, pattern_apply(&usual, index).text);
-    for (unsigned number = 0; path.text[0] && !is_free(placer, path.text); number++)
-        if (!rmec_set_has(placer->targets, number))
-            path = path_join(directory, pattern_apply(&usual, number).text);
+    struct convention usual = convention_learn(NULL, 0);
+    struct path path = path_join(directory, convention_apply(&usual, index).text);
+    for (unsigned number = 0; path.text[0] && !is_free(chooser, path.text); number++)
+        if (!rmec_set_has(chooser->targets, number))
+            path = path_join(directory, convention_apply(&usual, number).text);
     return path;
 }
 
@@ -80,17 +80,18 @@ static bool is_in_use(const struct roster *roster, const struct archive *file)
 }
 
 /* Decides what to do about a name that some file has. */
-static bool make_room(const struct placer *placer, struct place *place, unsigned index)
+static bool make_room(const struct chooser *chooser, struct destination *destination,
+                      unsigned index)
 {
-    const struct roster *roster = placer->roster;
-    const char *path = place->path.text;
+    const struct roster *roster = chooser->roster;
+    const char *path = destination->path.text;
     const struct archive *file = catalog_find(&roster->catalog, path);
-    if (roster->pattern.regular && !file && !roster->catalog.one_directory)
+    if (roster->convention.regular && !file && !roster->catalog.one_directory)
         return REFUSE("fragment %u belongs in %s, which exists but was not named; add it to the "
                       "list, or name a new file for the fragment",
                       index, path);
-    if (!roster->pattern.regular || !file || is_in_use(roster, file) || !is_conventional(path)) {
-        place->path = spare_name(placer, path_directory(path).text, index);
+    if (!roster->convention.regular || !file || is_in_use(roster, file) || !is_conventional(path)) {
+        destination->path = spare_name(chooser, path_directory(path).text, index);
         return true;
     }
     /* Opening it will tell why it cannot be written. */
@@ -100,17 +101,17 @@ static bool make_room(const struct placer *placer, struct place *place, unsigned
         return REFUSE("%s is a link to a file that cannot be replaced (%s); point it to where "
                       "fragment %u should go",
                       path, file->remark ? file->remark : "it is from another stripe", index);
-    place->set_aside = true;
+    destination->set_aside = true;
     return true;
 }
 
-static bool is_spread_out(const struct placer *placer)
+static bool is_spread_out(const struct chooser *chooser)
 {
-    const struct roster *roster = placer->roster;
+    const struct roster *roster = chooser->roster;
     size_t sound = 0;
     for (size_t i = 0; i < roster->count; i++) {
         const struct archive *member = roster->members[i];
-        if (member->verdict == SOUND && !member->link && neighbours(placer, member->path) > 1)
+        if (member->verdict == SOUND && !member->link && neighbours(chooser, member->path) > 1)
             return false;
         sound += member->verdict == SOUND;
     }
@@ -123,53 +124,56 @@ static const struct archive *find_predecessor(const struct roster *roster, unsig
     for (size_t i = 0; i < roster->count && !holder; i++) {
         const struct archive *member = roster->members[i];
         if (member->index == index && member->verdict == DOUBTFUL &&
-            (!roster->pattern.regular || pattern_fits(&roster->pattern, member->path, index)))
+            (!roster->convention.regular ||
+             convention_fits(&roster->convention, member->path, index)))
             return member;
     }
     return holder;
 }
 
-bool places_choose(const struct roster *roster, const struct rmec_set *targets,
-                   struct place *places)
+bool destinations_choose(const struct roster *roster, const struct rmec_set *targets,
+                         struct destination *destinations)
 {
-    struct placer placer = {.roster = roster, .places = places, .targets = targets};
-    bool spread_out = is_spread_out(&placer);
+    struct chooser chooser = {.roster = roster, .destinations = destinations, .targets = targets};
+    bool spread_out = is_spread_out(&chooser);
     SET_FOR_EACH (index, targets) {
-        struct place *place = &places[index];
-        *place = (struct place){.predecessor = find_predecessor(roster, index)};
-        if (place->predecessor) {
-            place->path = path_join("", place->predecessor->path);
-            place->set_aside = place->predecessor->verdict == DOUBTFUL;
+        struct destination *destination = &destinations[index];
+        *destination = (struct destination){.predecessor = find_predecessor(roster, index)};
+        if (destination->predecessor) {
+            destination->path = path_join("", destination->predecessor->path);
+            destination->set_aside = destination->predecessor->verdict == DOUBTFUL;
             continue;
         }
-        place->path = pattern_apply(&roster->pattern, index);
-        if (!roster->pattern.whole_path)
-            place->path = path_join(emptiest_directory(&placer).text, place->path.text);
-        if (!is_free(&placer, place->path.text) && !make_room(&placer, place, index))
+        destination->path = convention_apply(&roster->convention, index);
+        if (!roster->convention.whole_path)
+            destination->path =
+                path_join(emptiest_directory(&chooser).text, destination->path.text);
+        if (!is_free(&chooser, destination->path.text) && !make_room(&chooser, destination, index))
             return false;
-        place->crowded = spread_out && neighbours(&placer, place->path.text) > 0;
-        rmec_set_add(&placer.placed, index);
+        destination->crowded = spread_out && neighbours(&chooser, destination->path.text) > 0;
+        rmec_set_add(&chooser.chosen, index);
     }
     return true;
 }
 
-struct output *place_open(const struct roster *roster, const struct place *place)
+struct output *destination_open(const struct roster *roster, const struct destination *destination)
 {
-    const struct archive *model = place->predecessor;
+    const struct archive *model = destination->predecessor;
     if (!model || model->kind != HAS_HEADER)
         model = archive_typical(roster->members, roster->count);
     struct permissions permissions = permissions_like(model ? model->path : "");
-    struct output *output = output_open_archive(place->path.text, &permissions);
-    if (output && place->predecessor && !output_keep_attributes(output, place->path.text))
+    struct output *output = output_open_archive(destination->path.text, &permissions);
+    if (output && destination->predecessor &&
+        !output_keep_attributes(output, destination->path.text))
         outputs_close(&output, 1);
     return output;
 }
 
-bool place_clear(const struct place *place)
+bool destination_clear(const struct destination *destination)
 {
     struct path target;
-    return !place->set_aside ||
-           (path_follow(place->path.text, &target) && archive_set_aside(target.text));
+    return !destination->set_aside ||
+           (path_follow(destination->path.text, &target) && archive_set_aside(target.text));
 }
 
 static bool has_swifts_metadata(const char *path)
@@ -177,15 +181,16 @@ static bool has_swifts_metadata(const char *path)
     return getxattr(path, "user.swift.metadata", NULL, 0) >= 0;
 }
 
-void place_review(const struct roster *roster, const struct place *place)
+void destination_review(const struct roster *roster, const struct destination *destination)
 {
     const struct archive *sibling = archive_typical(roster->members, roster->count);
-    if (place->crowded)
+    if (destination->crowded)
         say("warning: the other archives are kept apart, and nothing told where this one was; move "
             "%s to a disk of its own",
-            place->path.text);
-    if (sibling && has_swifts_metadata(sibling->path) && !has_swifts_metadata(place->path.text))
+            destination->path.text);
+    if (sibling && has_swifts_metadata(sibling->path) &&
+        !has_swifts_metadata(destination->path.text))
         say("warning: %s lacks the metadata that Swift keeps in extended attributes, so an object "
             "server would quarantine it",
-            place->path.text);
+            destination->path.text);
 }

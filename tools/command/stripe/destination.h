@@ -5,24 +5,24 @@
 #include "../files/output.h"
 #include "roster.h"
 
-struct place {
+struct destination {
     struct path path;
     const struct archive *predecessor; /* this stripe's bad archive at that path, or NULL */
     bool set_aside;                    /* what is there must be kept */
     bool crowded; /* it joins another archive, though each had a directory or a link of its own */
 };
 
-/* Fills in places[index] for each target. Each call that fails says why. */
-bool places_choose(const struct roster *roster, const struct rmec_set *targets,
-                   struct place *places);
+/* Fills in destinations[index] for each target. Each call that fails says why. */
+bool destinations_choose(const struct roster *roster, const struct rmec_set *targets,
+                         struct destination *destinations);
 
 /* Starts the archive, with the permissions of its predecessor or else of its siblings. */
-struct output *place_open(const struct roster *roster, const struct place *place);
+struct output *destination_open(const struct roster *roster, const struct destination *destination);
 
 /* Makes way, just before the archive gets its name. */
-bool place_clear(const struct place *place);
+bool destination_clear(const struct destination *destination);
 
 /* Warns of what is left to do for an archive that has been written. */
-void place_review(const struct roster *roster, const struct place *place);
+void destination_review(const struct roster *roster, const struct destination *destination);
 
 #endif

@@ -173,11 +173,11 @@ static int by_preference(const void *first, const void *second)
 
 static void rank_members(struct roster *roster)
 {
-    struct pattern usual = pattern_learn(NULL, 0);
+    struct convention usual = convention_learn(NULL, 0);
     for (size_t i = 0; i < roster->count; i++) {
         struct archive *member = roster->members[i];
-        member->rank = 2U * pattern_fits(&usual, member->path, member->index) +
-                       pattern_fits(&roster->pattern, member->path, member->index);
+        member->rank = 2U * convention_fits(&usual, member->path, member->index) +
+                       convention_fits(&roster->convention, member->path, member->index);
     }
     qsort(roster->members, roster->count, sizeof(struct archive *), by_preference);
 }
@@ -186,14 +186,14 @@ static void learn_names(struct roster *roster)
 {
     struct archive *firsts[RMEC_MAX_FRAGMENTS];
     struct rmec_set seen = {{0}};
-    roster->pattern = pattern_learn(NULL, 0);
+    roster->convention = convention_learn(NULL, 0);
     rank_members(roster);
     for (size_t i = 0; i < roster->count; i++) {
         if (!rmec_set_has(&seen, roster->members[i]->index))
             firsts[set_count(seen)] = roster->members[i];
         rmec_set_add(&seen, roster->members[i]->index);
     }
-    roster->pattern = pattern_learn(firsts, set_count(seen));
+    roster->convention = convention_learn(firsts, set_count(seen));
 }
 
 /* Reasons to think that a file which is absent or has no header is where an archive was. */
@@ -203,20 +203,21 @@ enum clue {
     NAME_BUT_A_COPY /* its own name, though another file has the index */
 };
 
-static bool is_place_of(const struct roster *roster, const struct archive *file, unsigned index,
-                        enum clue clue)
+static bool stands_for(const struct roster *roster, const struct archive *file, unsigned index,
+                       enum clue clue)
 {
-    const struct pattern *pattern = &roster->pattern;
+    const struct convention *convention = &roster->convention;
     if (file->member || !(file->kind == ABSENT || archive_is_debris(file, roster->length)))
         return false;
     if (clue != ANY_NAME)
-        return pattern_fits(pattern, file->path, index) && (clue == OWN_NAME || pattern->regular);
+        return convention_fits(convention, file->path, index) &&
+               (clue == OWN_NAME || convention->regular);
     for (unsigned other = 0; other <= rmec_code_n(roster->code); other++)
-        if (pattern_fits(pattern, file->path, other))
+        if (convention_fits(convention, file->path, other))
             return true;
-    /* A shell passes on a pattern that matched nothing. */
+    /* A shell passes on a wildcard that matched nothing. */
     return file->kind == ABSENT && !strpbrk(file->path, "*?") &&
-           (file->listed || (!pattern->regular && roster->members[0]->link));
+           (file->listed || (!convention->regular && roster->members[0]->link));
 }
 
 static bool admit_by_name(struct roster *roster, enum clue clue)
@@ -226,7 +227,7 @@ static bool admit_by_name(struct roster *roster, enum clue clue)
             struct archive *file = &roster->catalog.files[i];
             if (clue != NAME_BUT_A_COPY && roster_holder(roster, index))
                 break;
-            if (is_place_of(roster, file, index, clue) && !admit(roster, file, index))
+            if (stands_for(roster, file, index, clue) && !admit(roster, file, index))
                 return false;
         }
     }
@@ -238,12 +239,12 @@ static void name_the_missing(const struct roster *roster)
     for (unsigned index = 0; index < rmec_code_n(roster->code); index++) {
         if (roster_holder(roster, index))
             continue;
-        struct path path = pattern_apply(&roster->pattern, index);
-        if (!roster->pattern.whole_path && roster->catalog.one_directory)
+        struct path path = convention_apply(&roster->convention, index);
+        if (!roster->convention.whole_path && roster->catalog.one_directory)
             path = path_join(roster->catalog.name, path.text);
         struct stat status;
-        bool placed = roster->pattern.whole_path || roster->catalog.one_directory;
-        if (roster->pattern.regular && placed && lstat(path.text, &status) != 0)
+        bool located = roster->convention.whole_path || roster->catalog.one_directory;
+        if (roster->convention.regular && located && lstat(path.text, &status) != 0)
             say("%s is missing", path.text);
         else
             say("fragment %u is missing", index);

@@ -11,7 +11,7 @@ struct roster {
     struct rmec_code *detected;
     struct rmec_info first; /* of the first segment */
     uint64_t length;        /* of the longest archive */
-    struct pattern pattern;
+    struct convention convention;
     struct archive **members; /* an index may have several, and the one that counts comes first */
     size_t count;
     unsigned changes; /* how often a verdict has worsened */

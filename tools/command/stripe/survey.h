@@ -37,7 +37,7 @@ bool survey_next(struct survey *survey);
 bool survey_verify(struct survey *survey);
 
 /* Takes the fragments that the library found at fault out of this segment, and tries other copies
- * in their place. Returns whether there were any to take out. */
+ * instead. Returns whether there were any to take out. */
 bool survey_reject(struct survey *survey, const struct rmec_report *report);
 
 /* Starts again. The verdicts stand, but each archive is read as far as it was before. */

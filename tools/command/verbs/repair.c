@@ -16,7 +16,7 @@ struct repairer {
     struct survey survey;
     struct rmec_set targets;
     unsigned changes; /* the roster's, when the targets were chosen */
-    struct place *places;
+    struct destination *destinations;
     struct output *output[RMEC_MAX_FRAGMENTS];
     struct rmec_plan *plan;
     struct rmec_set planned_for;
@@ -40,7 +40,7 @@ static bool plan_for(struct repairer *repairer, struct rmec_set lost, struct rme
                              &repairer->plan, report);
 }
 
-/* Rebuilds the lost fragments in their places in the survey, as if the helpers were far away. */
+/* Rebuilds the lost fragments into the survey, as if the helpers were far away. */
 static bool rebuild_segment(struct repairer *repairer, struct rmec_set lost)
 {
     struct survey *survey = &repairer->survey;
@@ -86,10 +86,10 @@ static bool open_targets(struct repairer *repairer)
     repairer->changes = roster->changes;
     repairer->verified = true;
     repairer->trace_bytes = repairer->read_bytes = repairer->rebuilt_bytes = 0;
-    if (!places_choose(roster, &repairer->targets, repairer->places))
+    if (!destinations_choose(roster, &repairer->targets, repairer->destinations))
         return false;
     SET_FOR_EACH (index, &repairer->targets)
-        if (!(repairer->output[index] = place_open(roster, &repairer->places[index])))
+        if (!(repairer->output[index] = destination_open(roster, &repairer->destinations[index])))
             return false;
     return true;
 }
@@ -134,7 +134,8 @@ static bool make_pass(struct repairer *repairer)
 
 static bool repair(struct repairer *repairer)
 {
-    if (!(repairer->places = calloc(rmec_code_n(repairer->survey.code), sizeof *repairer->places)))
+    if (!(repairer->destinations =
+              calloc(rmec_code_n(repairer->survey.code), sizeof *repairer->destinations)))
         return REFUSE("out of memory");
     for (unsigned pass = 0; !pass || !targets_stand(repairer); pass++) {
         if (pass == MOST_PASSES)
@@ -146,12 +147,12 @@ static bool repair(struct repairer *repairer)
     if (!outputs_flush(repairer->output, RMEC_MAX_FRAGMENTS))
         return false;
     SET_FOR_EACH (index, &repairer->targets)
-        if (!place_clear(&repairer->places[index]))
+        if (!destination_clear(&repairer->destinations[index]))
             return false;
     if (!outputs_commit(repairer->output, RMEC_MAX_FRAGMENTS))
         return false;
     SET_FOR_EACH (index, &repairer->targets)
-        place_review(&repairer->survey.roster, &repairer->places[index]);
+        destination_review(&repairer->survey.roster, &repairer->destinations[index]);
     return true;
 }
 
@@ -161,7 +162,7 @@ static enum verdict verdict_on(const struct repairer *repairer, const struct arc
     const struct roster *roster = &repairer->survey.roster;
     struct stat written;
     if (rmec_set_has(&repairer->targets, file->index) &&
-        stat(repairer->places[file->index].path.text, &written) == 0 &&
+        stat(repairer->destinations[file->index].path.text, &written) == 0 &&
         same_file(&written, &file->status))
         return SOUND;
     for (size_t i = 0; i < roster->count; i++)
@@ -223,7 +224,7 @@ static void print_outcome(const struct repairer *repairer, bool json)
     print_indexes(stdout, &repairer->targets, " ");
     printf(".\n");
     SET_FOR_EACH (index, &repairer->targets)
-        printf("  wrote %s\n", repairer->places[index].path.text);
+        printf("  wrote %s\n", repairer->destinations[index].path.text);
     printf("  traces          %12" PRIu64 " bytes (%.2f fragments)\n", repairer->trace_bytes,
            traffic);
     printf("  Reed-Solomon    %12" PRIu64 " bytes (%u fragments)\n", whole_bytes, k);
@@ -250,7 +251,7 @@ enum exit_code run_repair(const struct request *request)
     outputs_close(repairer.output, RMEC_MAX_FRAGMENTS);
     rmec_plan_destroy(repairer.plan);
     ranges_free(&repairer.ranges);
-    free(repairer.places);
+    free(repairer.destinations);
     free(repairer.traces);
     survey_close(&repairer.survey);
     return ok ? DONE : FAILED;
