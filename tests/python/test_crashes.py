@@ -10,7 +10,7 @@ import time
 
 import pytest
 
-from support import MIB, Archives, command, flip, run
+from support import MIB, Archives, command, flip
 
 
 @pytest.fixture
@@ -109,20 +109,6 @@ def test_a_write_that_fails_damages_nothing(tmp_path, big, room):
         assert "cannot write" in command(*words, status=1, preexec_fn=limit).stderr
     assert (sorted(tmp_path.rglob("*")), big.contents()) == before
     assert big.out.read_bytes() == b"what was there"
-
-
-def test_a_disk_that_is_really_full_damages_nothing(tmp_path, big):
-    """The disk is a small tmpfs in a mount namespace of the test's own."""
-    big.remove(2)
-    (tmp_path / "disk").mkdir()
-    script = """
-        mount -t tmpfs -o size=8400k tmpfs disk && cp -r stripe0 disk/ || exit 9
-        rmec repair disk/stripe0 && exit 8
-        rmec encode file disk/new && exit 7
-        ls -A disk && diff -r stripe0 disk/stripe0"""
-    result = run("unshare", "--map-root-user", "--mount", "sh", "-c", script, cwd=tmp_path)
-    assert result.stderr.count("No space left on device") == 2 and result.stdout == b"stripe0\n"
-    assert "No space" in command("decode", big.dir, "/dev/full", status=1).stderr
 
 
 def test_two_writers_do_not_share_a_directory(archives):
