@@ -1,4 +1,6 @@
-"""Release 1.0.0 meets fragment format 2, as it does in a rolling upgrade. `previous` runs this."""
+"""An earlier release meets what later ones store, as in a rolling upgrade. `previous` runs this."""
+import os
+import random
 import subprocess
 from pathlib import Path
 
@@ -9,6 +11,9 @@ import rmec
 
 CORPUS = Path(__file__).resolve().parents[1] / "corpus"
 NEWER = sorted(path.stem for path in CORPUS.glob("v2-*.stripe"))
+TODAYS_COMMAND = Path(os.environ["RMEC_TODAY"], "rmec")
+
+before_format_2 = pytest.mark.releases("1.0.0")
 
 
 def fragments_of(name):
@@ -18,9 +23,28 @@ def fragments_of(name):
 
 
 def test_this_is_that_release():
-    assert rmec.__version__ == "1.0.0" and NEWER
+    assert rmec.__version__ == os.environ["RMEC_RELEASE"] and NEWER
 
 
+@pytest.mark.parametrize(
+    "spec",
+    ["10+4", "rm(4,2,3)", pytest.param("rm_layered:10+4", marks=pytest.mark.releases("1.1.0"))],
+)
+@pytest.mark.parametrize(
+    "writer, reader", [(TODAYS_COMMAND, "rmec"), ("rmec", TODAYS_COMMAND)], ids=["down", "up"]
+)
+def test_each_command_repairs_and_decodes_what_the_other_wrote(tmp_path, spec, writer, reader):
+    data = random.Random(0).randbytes(250000)
+    encode = [writer, "encode", "--code", spec, "--segment-size", "100000", "-", tmp_path]
+    subprocess.run(encode, input=data, check=True)
+    lost = (tmp_path / "3.frag").read_bytes()
+    (tmp_path / "3.frag").unlink()
+    subprocess.run([reader, "repair", tmp_path], check=True)
+    assert (tmp_path / "3.frag").read_bytes() == lost
+    assert subprocess.check_output([reader, "decode", tmp_path, "-"]) == data
+
+
+@before_format_2
 @pytest.mark.parametrize("name", NEWER)
 def test_the_library_refuses_it_as_unsupported(name):
     code, fragments = rmec.Code("10+4"), fragments_of(name)
@@ -38,6 +62,7 @@ def test_the_library_refuses_it_as_unsupported(name):
             call()
 
 
+@before_format_2
 @pytest.mark.parametrize("name", NEWER)
 def test_the_driver_raises_nothing_on_which_swift_quarantines(name):
     driver, fragments = ec_iface.ECDriver(ec_type="rm_trace", k=10, m=4), fragments_of(name)
@@ -50,6 +75,7 @@ def test_the_driver_raises_nothing_on_which_swift_quarantines(name):
         assert type(caught.value) is ec_iface.ECDriverError
 
 
+@before_format_2
 @pytest.mark.parametrize("verb", ["verify", "repair"])
 def test_the_command_asks_for_an_upgrade_and_changes_nothing(tmp_path, verb):
     files = {f"{i}.frag": fragment for i, fragment in enumerate(fragments_of(NEWER[0])) if i}
