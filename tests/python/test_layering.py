@@ -14,7 +14,10 @@ LAYERS = (
     ("rmec.swift",),
     ("rmec.swift.common",),
     ("rmec.swift.rebuild", "rmec.swift.scrub"),
-    tuple(f"rmec.swift.{job}" for job in ("middleware", "reconstructor", "non_mds", "scrubber")),
+    tuple(
+        f"rmec.swift.{job}"
+        for job in ("middleware", "reconstructor", "non_mds", "scrubber", "status")
+    ),
     ("rmec.driver",),
 )
 HEIGHTS = {part: height for height, layer in enumerate(LAYERS) for part in layer}

@@ -15,6 +15,7 @@ from rmec import _rmec
 from ..common.archive_file import ArchiveFile
 from ..common.wire import QUERY_HEADER, VERIFIED_HEADER
 from .scrub import SCRUB_KEY, ScrubService
+from .status import STATUS_KEY, StatusService
 from .traces import UNTRACEABLE, Traces
 
 Environ = dict[str, Any]
@@ -54,10 +55,13 @@ class TraceFilter:
         self.app = app
         self.logger = get_logger(conf, log_route="rmec")
         self._scrub = ScrubService(app, conf, self.logger)
+        self._status = StatusService(app, conf, self.logger)
 
     def __call__(self, environ: Environ, start_response: Callable[..., Any]) -> Iterable[bytes]:
         if SCRUB_KEY in environ:
             return self._scrub(environ, start_response)
+        if STATUS_KEY in environ:
+            return self._status(environ, start_response)
         if _QUERY_KEY not in environ:
             return self.app(environ, start_response)
         return self._answer(swob.Request(environ), start_response)
