@@ -5,6 +5,7 @@ import collections
 import functools
 import optparse
 import sys
+import time
 from typing import Any, Mapping
 
 from swift.common.daemon import run_daemon
@@ -86,7 +87,7 @@ class TraceReconstructor(ObjectReconstructor):  # type: ignore[misc]
         found = load_recon_cache(self.rcache).get("rmec", ())
         update: dict[str, Any] = {key: {} for key in found if key not in workers}
         update[self._recon_key] = dict(self._totals)
-        dump_recon_cache({"rmec": update}, self.rcache, self.logger)
+        dump_recon_cache({"rmec": update, "rmec_time": time.time()}, self.rcache, self.logger)
 
 
 def main() -> None:
