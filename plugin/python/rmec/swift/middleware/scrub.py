@@ -9,7 +9,6 @@ from typing import Any, Callable, Iterable, Iterator, Mapping, NamedTuple
 
 from swift.common import swob
 from swift.common.storage_policy import EC_POLICY, POLICIES, PolicyError
-from swift.obj.diskfile import DiskFileRouter
 
 import rmec
 
@@ -23,6 +22,7 @@ from ..scrub.healing import Refused, heal
 from ..scrub.peers import Peers
 from ..scrub.state import StateFiles
 from ..scrub.subject import Holder, Piece, Subject, Version
+from .router import router_of
 
 SCRUB_KEY = "HTTP_" + protocol.SCRUB_HEADER.upper().replace("-", "_")
 
@@ -73,11 +73,7 @@ class ScrubService:
 
     @functools.cached_property
     def _router(self) -> Any:
-        """The object server's own, since its section may say where the devices are."""
-        app = self._app
-        while app is not None and not hasattr(app, "_diskfile_router"):
-            app = getattr(app, "app", None)
-        return app._diskfile_router if app else DiskFileRouter(self._conf, self._logger)
+        return router_of(self._app, self._conf, self._logger)
 
     def __call__(
         self, environ: dict[str, Any], start_response: Callable[..., Any]
