@@ -1,5 +1,7 @@
 #include "support.h"
 
+#include <sys/wait.h>
+#include <unistd.h>
 #include <zlib.h>
 
 struct rmec_set set_from(const unsigned *indexes, size_t count)
@@ -211,4 +213,15 @@ void forge(uint8_t *fragment, size_t offset, uint32_t value)
 {
     store32(fragment + offset, value);
     store32(fragment + 67, (uint32_t)crc32(0, fragment, 59));
+}
+
+bool holds_in_child(bool (*check)(void))
+{
+    pid_t child = fork();
+    if (child == 0) {
+        alarm(20);
+        _exit(!check());
+    }
+    int status;
+    return child > 0 && waitpid(child, &status, 0) == child && status == 0;
 }

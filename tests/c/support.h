@@ -90,4 +90,7 @@ unsigned repair_sample(const struct sample *sample, struct rmec_loss loss);
 /* Overwrites a 32-bit field of a fragment's header, and gives the header a valid CRC. */
 void forge(uint8_t *fragment, size_t offset, uint32_t value);
 
+/* Runs `check` in a forked child, which must not hang. */
+bool holds_in_child(bool (*check)(void));
+
 #endif

@@ -8,7 +8,6 @@
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include "every_kernel.h"
@@ -90,17 +89,6 @@ static enum outcome run_new_sum(void)
     return outcome;
 }
 
-static bool holds_in_child(bool (*check)(void))
-{
-    pid_t child = fork();
-    if (child == 0) {
-        alarm(20);
-        _exit(!check());
-    }
-    int status;
-    return child > 0 && waitpid(child, &status, 0) == child && status == 0;
-}
-
 static bool the_variable_forbids(void)
 {
     setenv("RMEC_JIT", "0", 1);
@@ -141,8 +129,9 @@ TEST(a_program_gets_code_once_it_is_hot_and_takes_it_along_when_freed)
     assert_int_equal(pages_bytes_in_use(), before);
 }
 
-/* Links a random matrix over streams of every width, and returns whether it gets code. */
-static bool gets_code(struct rng *rng, unsigned inputs, unsigned outputs, unsigned percent)
+/* A random matrix over streams of every width. */
+static struct program link_random(struct rng *rng, unsigned inputs, unsigned outputs,
+                                  unsigned percent)
 {
     struct program program = {0};
     unsigned planes[2] = {0};
@@ -157,9 +146,15 @@ static bool gets_code(struct rng *rng, unsigned inputs, unsigned outputs, unsign
         if (rng_below(rng, 100) < percent)
             bitmatrix_flip(&matrix, cell / matrix.columns, cell % matrix.columns);
     assert_true(program_link(&program, &matrix));
+    bitmatrix_free(&matrix);
+    return program;
+}
+
+static bool gets_code(struct rng *rng, unsigned inputs, unsigned outputs, unsigned percent)
+{
+    struct program program = link_random(rng, inputs, outputs, percent);
     bool got = jit_code(&program, kernel_current()->routines, HOT_TILES) != NULL;
     program_free(&program);
-    bitmatrix_free(&matrix);
     return got;
 }
 
@@ -225,6 +220,49 @@ TEST(at_the_limit_programs_are_interpreted_until_there_is_room)
     assert_int_equal(run_sum(&waiting, HOT_TILES), GENERATED);
     program_free(&waiting);
     pages_destroy(pages, size);
+    free(filler);
+}
+
+static const struct isa *sound_isa;
+static unsigned assembled;
+
+static void count_and_begin(struct assembly *code)
+{
+    assembled++;
+    sound_isa->begin(code);
+}
+
+/* Until the caller goes back to the kernel that this returns, each assembly starts with `begin`. */
+static const struct kernel *watch_assembly(void (*begin)(struct assembly *code))
+{
+    static struct isa isa;
+    static struct routines routines;
+    static const struct kernel watched = {"watched", 0, &routines};
+    const struct kernel *sound = kernel_current();
+    isa = *(sound_isa = sound->routines->isa);
+    isa.begin = begin;
+    routines = *sound->routines;
+    routines.isa = &isa;
+    kernel_use(&watched);
+    return sound;
+}
+
+TEST(near_the_limit_code_that_does_not_fit_is_not_assembled_again_until_it_does)
+{
+    size_t size = MOST_CODE_BYTES - pages_bytes_in_use() - (size_t)getpagesize();
+    uint8_t *filler = calloc(size, 1);
+    void *pages = pages_create(filler, size);
+    assert_non_null(pages);
+    const struct kernel *sound = watch_assembly(count_and_begin);
+    struct program wide = link_random(&(struct rng){2}, 100, 20, 50);
+    for (unsigned round = 0; round < 5; round++)
+        assert_null(jit_code(&wide, kernel_current()->routines, HOT_TILES));
+    assert_int_equal(assembled, 1);
+    assert_int_equal(run_new_sum(), GENERATED);
+    pages_destroy(pages, size);
+    assert_non_null(jit_code(&wide, kernel_current()->routines, HOT_TILES));
+    kernel_use(sound);
+    program_free(&wide);
     free(filler);
 }
 
@@ -300,7 +338,6 @@ TEST(threads_that_generate_at_once_keep_one_copy)
 }
 
 static struct program inherited;
-static const struct isa *sound_isa;
 static bool child_was_right;
 
 static bool old_and_new_programs_run(void)
@@ -321,12 +358,7 @@ static void begin_and_fork(struct assembly *code)
 
 TEST(a_child_works_whether_it_is_forked_during_generation_or_after)
 {
-    const struct kernel *sound = kernel_current();
-    struct isa isa = *(sound_isa = sound->routines->isa);
-    struct routines routines = *sound->routines;
-    isa.begin = begin_and_fork;
-    routines.isa = &isa;
-    kernel_use(&(struct kernel){"forking", 0, &routines});
+    const struct kernel *sound = watch_assembly(begin_and_fork);
     enum outcome outcome = link_sum(&inherited) ? run_sum(&inherited, HOT_TILES) : WRONG;
     kernel_use(sound);
     assert_int_equal(outcome, GENERATED);
@@ -385,6 +417,8 @@ int main(void)
         cmocka_unit_test(the_code_for_matrices_of_any_form_passes_its_check),
         cmocka_unit_test(wrong_code_is_never_used),
         cmocka_unit_test(at_the_limit_programs_are_interpreted_until_there_is_room),
+        cmocka_unit_test(
+            near_the_limit_code_that_does_not_fit_is_not_assembled_again_until_it_does),
         cmocka_unit_test(the_system_can_forbid_it),
         cmocka_unit_test(a_lack_of_memory_forbids_nothing_for_good),
         cmocka_unit_test(threads_that_generate_at_once_keep_one_copy),

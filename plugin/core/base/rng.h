@@ -3,6 +3,7 @@
 #define RMEC_BASE_RNG_H
 
 #include <stdint.h>
+#include <string.h>
 
 struct rng {
     uint64_t state;
@@ -29,6 +30,13 @@ static inline void rng_shuffle(struct rng *rng, uint8_t *items, unsigned count)
         items[count - 1] = items[other];
         items[other] = last;
     }
+}
+
+/* `size` is a multiple of 8. */
+static inline void rng_fill(struct rng *rng, uint8_t *bytes, size_t size)
+{
+    for (size_t at = 0; at < size; at += sizeof(uint64_t))
+        memcpy(bytes + at, &(uint64_t){rng_next(rng)}, sizeof(uint64_t));
 }
 
 #endif

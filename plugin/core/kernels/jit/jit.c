@@ -17,6 +17,7 @@
 
 struct jit {
     atomic_size_t heat;
+    atomic_size_t size; /* of its code as last assembled: until that fits, a try is in vain */
     _Atomic(struct machine_code *) code[ISA_SLOTS];
     struct bitmatrix matrix;
 };
@@ -31,6 +32,7 @@ struct jit *jit_create(const struct bitmatrix *matrix)
         jit_destroy(jit);
         return NULL;
     }
+    atomic_init(&jit->size, 1);
     memcpy(jit->matrix.words, matrix->words, matrix->rows * matrix->stride * sizeof(uint64_t));
     return jit;
 }
@@ -75,9 +77,7 @@ static struct machine_code *check(struct machine_code *code, const struct progra
     if (!found)
         return NULL;
     uint8_t *expected = found + size;
-    struct rng rng = {0};
-    for (size_t at = 0; at < size; at += sizeof(uint64_t))
-        memcpy(found + at, &(uint64_t){rng_next(&rng)}, sizeof(uint64_t));
+    rng_fill(&(struct rng){0}, found, size);
     memcpy(expected, found, size);
 
     uint8_t *streams[MAX_STREAMS + 1];
@@ -111,6 +111,7 @@ static struct machine_code *generate(const struct program *program, const struct
         assemble(&assembly, &sums, program->planes, program->inputs + program->outputs,
                  &code->spill_size)) {
         code->size = assembly.size;
+        atomic_store(&program->jit->size, assembly.size);
         if (assembly.size > assembly.capacity) {
             result = &rejected;
         } else if ((code->pages = pages_create(assembly.bytes, assembly.size))) {
@@ -139,7 +140,8 @@ const struct machine_code *jit_code(const struct program *program, const struct 
                   atomic_fetch_add(&jit->heat, tiles) + tiles >= HOT_TILES)) {
         /* Other threads interpret meanwhile, and a failure waits as long for the next try. */
         atomic_store(&jit->heat, 0);
-        struct machine_code *made = pages_available() ? generate(program, routines) : NULL;
+        struct machine_code *made =
+            pages_available(atomic_load(&jit->size)) ? generate(program, routines) : NULL;
         if (atomic_compare_exchange_strong(slot, &code, made))
             code = made;
         else

@@ -52,9 +52,9 @@ void pages_destroy(void *pages, size_t size)
         atomic_fetch_sub(&in_use, whole_pages(size));
 }
 
-bool pages_available(void)
+bool pages_available(size_t size)
 {
-    return !atomic_load(&forbidden) && atomic_load(&in_use) < MOST_CODE_BYTES;
+    return !atomic_load(&forbidden) && atomic_load(&in_use) + whole_pages(size) <= MOST_CODE_BYTES;
 }
 
 size_t pages_bytes_in_use(void)

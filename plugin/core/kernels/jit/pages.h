@@ -13,8 +13,8 @@
 void *pages_create(const void *code, size_t size);
 void pages_destroy(void *pages, size_t size);
 
-/* Whether another page is within the limit, and the system has never forbidden any. */
-bool pages_available(void);
+/* Whether `size` more bytes are within the limit, and the system has never forbidden any. */
+bool pages_available(size_t size);
 
 size_t pages_bytes_in_use(void);
 
