@@ -53,23 +53,30 @@ static void draw_mix(struct mix *mix, uint64_t *checks, size_t length, struct rn
                                              rng_below(rng, 2) ? &checks[MIX_INPUTS + r] : NULL};
 }
 
+static uint8_t reference_sum(const struct mix *mix, unsigned output, size_t at)
+{
+    uint8_t sum = 0;
+    for (const struct mix_input *input = mix->input; input < mix->input + mix->inputs; input++) {
+        uint8_t value = input->slice[at];
+        value ^= input->partner ? reference_product(input->coupling, input->partner[at]) : 0;
+        sum ^= reference_product(input->factor[output], value);
+    }
+    return sum;
+}
+
 static void assert_mixed(const struct mix *mix, size_t length)
 {
-    uint8_t expected[MIX_OUTPUTS][LONGEST] = {{0}};
     for (const struct mix_input *input = mix->input; input < mix->input + mix->inputs; input++) {
         assert_true(!input->copy || memcmp(input->copy, input->slice, length) == 0);
         assert_true(!input->check || *input->check == reference_check(input->slice, length));
-        for (size_t at = 0; at < length; at++) {
-            uint8_t value = input->slice[at];
-            value ^= input->partner ? reference_product(input->coupling, input->partner[at]) : 0;
-            for (unsigned r = 0; r < mix->outputs; r++)
-                expected[r][at] ^= reference_product(input->factor[r], value);
-        }
     }
     for (unsigned r = 0; r < mix->outputs; r++) {
         const struct mix_output *output = &mix->output[r];
-        assert_true(memcmp(output->slice, expected[r], length) == 0);
-        assert_true(!output->check || *output->check == reference_check(expected[r], length));
+        uint8_t expected[LONGEST];
+        for (size_t at = 0; at < length; at++)
+            expected[at] = reference_sum(mix, r, at);
+        assert_true(memcmp(output->slice, expected, length) == 0);
+        assert_true(!output->check || *output->check == reference_check(expected, length));
     }
 }
 
@@ -126,10 +133,38 @@ TEST(every_path_matches_the_reference_under_emulation)
     }
 }
 
+static bool factor_was_tried[256];
+
+static void mix_by_definition(const struct mix *mix, size_t length)
+{
+    for (const struct mix_input *input = mix->input; input < mix->input + mix->inputs; input++) {
+        if (input->copy)
+            memcpy(input->copy, input->slice, length);
+        if (input->check)
+            *input->check = reference_check(input->slice, length);
+        for (unsigned r = 0; r < mix->outputs; r++)
+            factor_was_tried[input->factor[r]] = true;
+    }
+    for (unsigned r = 0; r < mix->outputs; r++) {
+        for (size_t at = 0; at < length; at++)
+            mix->output[r].slice[at] = reference_sum(mix, r, at);
+        if (mix->output[r].check)
+            *mix->output[r].check = reference_check(mix->output[r].slice, length);
+    }
+}
+
+TEST(the_known_answer_follows_from_the_definitions_and_covers_every_factor)
+{
+    assert_non_null(mix_choose(&(struct mix_path){0, mix_by_definition}, 1, 0));
+    for (size_t factor = 0; factor < COUNT_OF(factor_was_tried); factor++)
+        assert_true(factor_was_tried[factor]);
+}
+
 static void wrong_in_the_last_byte(const struct mix *mix, size_t length)
 {
     mix_portable(mix, length);
-    mix->output[mix->outputs - 1].slice[length - 1] ^= 1;
+    if (mix->outputs == MIX_OUTPUTS)
+        mix->output[MIX_OUTPUTS - 1].slice[length - 1] ^= 1;
 }
 
 static void wrong_in_a_check(const struct mix *mix, size_t length)
@@ -157,7 +192,7 @@ TEST(a_path_that_disagrees_or_needs_more_of_the_cpu_is_passed_over)
                                      {FEATURE_GFNI, emulated_avx2_gfni},
                                      {FEATURE_SSSE3, emulated_ssse3}};
     assert_true(mix_choose(paths, COUNT_OF(paths), FEATURE_SSSE3) == emulated_ssse3);
-    assert_true(mix_choose(paths, COUNT_OF(paths), 0) == mix_portable);
+    assert_true(mix_choose(paths, COUNT_OF(paths), 0) == NULL);
 }
 
 int main(void)
@@ -166,6 +201,7 @@ int main(void)
         cmocka_unit_test(
             each_kernel_runs_its_own_path_which_matches_the_reference_and_stays_in_bounds),
         cmocka_unit_test(every_path_matches_the_reference_under_emulation),
+        cmocka_unit_test(the_known_answer_follows_from_the_definitions_and_covers_every_factor),
         cmocka_unit_test(a_path_that_disagrees_or_needs_more_of_the_cpu_is_passed_over),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

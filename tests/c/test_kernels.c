@@ -249,6 +249,60 @@ TEST(an_unknown_kernel_is_refused_with_the_choices)
     assert_string_equal(rmec_kernel(), "portable");
 }
 
+static void interpret_by_definition(const uint32_t *steps, size_t length, uint8_t *const *streams)
+{
+    for (const uint32_t *step = steps; step < steps + length; step += 2 + step[0]) {
+        uint8_t *plane[8];
+        for (size_t i = 0; i <= step[0]; i++)
+            plane[i] = streams[step[1 + i] % OPERAND(0, 1)] + step[1 + i] / OPERAND(0, 1) * TILE;
+        memset(plane[0], 0, TILE);
+        for (size_t at = 0; at < step[0] * TILE; at++)
+            plane[0][at % TILE] ^= plane[1 + at / TILE][at % TILE];
+    }
+}
+
+static void transpose_by_definition(uint8_t *to, const uint8_t *from, unsigned planes, size_t tiles)
+{
+    memset(to, 0, tiles * planes * TILE);
+    for (size_t bit = 0; bit < 8 * tiles * planes * TILE; bit++) {
+        size_t row = bit / (8 * TILE) % planes;
+        size_t plane = bit % planes;
+        size_t moved = bit + (plane - row) * 8 * TILE + row - plane;
+        to[moved / 8] |= (uint8_t)((from[bit / 8] >> bit % 8 & 1) << moved % 8);
+    }
+}
+
+static void interpret_nothing(const uint32_t *steps, size_t length, uint8_t *const *streams)
+{
+    (void)steps;
+    (void)length;
+    (void)streams;
+}
+
+/* signatures_follow_their_definition speaks for the routines that are left as they are. */
+TEST(the_known_answer_follows_from_the_definitions)
+{
+    static struct routines by_definition;
+    by_definition = routines_portable;
+    by_definition.interpret = interpret_by_definition;
+    by_definition.transpose = transpose_by_definition;
+    assert_true(routines_are_sound(&by_definition));
+}
+
+TEST(a_kernel_that_gives_another_answer_gets_no_data)
+{
+    const struct kernel *sound = kernel_current();
+    struct routines routines = routines_portable;
+    routines.interpret = interpret_nothing;
+    kernel_use(&(struct kernel){"faulty", 0, &routines});
+    struct rmec_code *code;
+    struct rmec_report report;
+    enum rmec_status status = rmec_code_create("4+2", &code, &report);
+    kernel_use(sound);
+    assert_int_equal(status, RMEC_INVALID);
+    assert_says(report, "the kernel 'faulty' gives wrong answers");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -260,6 +314,8 @@ int main(void)
         cmocka_unit_test(one_kernel_encodes_a_second_traces_and_a_third_rebuilds),
         cmocka_unit_test(a_helper_keeps_its_program_from_one_fragment_to_the_next),
         cmocka_unit_test(an_unknown_kernel_is_refused_with_the_choices),
+        cmocka_unit_test(the_known_answer_follows_from_the_definitions),
+        cmocka_unit_test(a_kernel_that_gives_another_answer_gets_no_data),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,85 +1,69 @@
 /* Which path of the byte kernel runs. A compiler or a CPU that got one wrong would write parity
- * that no other node can use, so each is tried against the portable one first. */
-#include <pthread.h>
+ * that no other node can use, so each must first give a known answer. */
 #include <stdatomic.h>
 
+#include "base/report.h"
 #include "base/rng.h"
 #include "bytes/paths.h"
+#include "kernels/crc.h"
 #include "kernels/kernel.h"
 
-_Alignas(64) struct multiplier multipliers[256];
-uint64_t affine_matrices[256];
+/* Several whole blocks, then a whole vector and part of one. */
+#define TRIAL_LENGTH (9 * 256 + 64 + 24)
+#define TRIAL_INPUTS 24
 
-static void fill_tables(void)
-{
-    for (unsigned factor = 0; factor < 256; factor++) {
-        for (unsigned bit = 0, product = factor; bit < 8; bit++) {
-            uint8_t *table = bit < 4 ? multipliers[factor].low : multipliers[factor].high;
-            for (unsigned nibble = 0; nibble < 16; nibble++)
-                table[nibble] ^= (uint8_t)(nibble >> bit % 4 & 1 ? product : 0);
-            for (unsigned row = 0; row < 8; row++)
-                affine_matrices[factor] |= (uint64_t)(product >> row & 1) << (8 * (7 - row) + bit);
-            product = product << 1 ^ (product & 0x80 ? 0x11d : 0);
-        }
-    }
-}
-
-/* A whole block, then a whole vector and part of one. */
-#define TRIAL_LENGTH (256 + 64 + 24)
-#define TRIAL_INPUTS 16
-#define TRIAL_ROUNDS 4
+/* The CRC of all that the trial writes. A test derives it from the definitions, with no table. */
+#define KNOWN_ANSWER 0xa7472242
 
 struct outcome {
     uint8_t slice[MIX_OUTPUTS + 1][TRIAL_LENGTH];
     uint64_t check[MIX_OUTPUTS + 2];
 };
 
-/* The rounds use every factor between them. */
-static void run_trial(mix_fn *run, unsigned round, struct outcome *outcome)
+/* A path may have a loop of its own for a first factor of 1, and for factors that are mostly 0. The
+ * other inputs use every factor between them. */
+static uint8_t trial_factor(unsigned input, unsigned output, unsigned outputs, uint8_t *next)
 {
-    uint8_t noise[TRIAL_LENGTH + 2 * TRIAL_INPUTS];
-    struct rng rng = {round};
-    for (size_t i = 0; i < sizeof noise; i++)
-        noise[i] = (uint8_t)rng_next(&rng);
-
-    struct mix mix = {.inputs = TRIAL_INPUTS, .outputs = MIX_OUTPUTS};
-    for (unsigned i = 0; i < TRIAL_INPUTS; i++) {
-        mix.input[i].slice = noise + i;
-        mix.input[i].partner = i % 4 ? noise + TRIAL_INPUTS + i : NULL;
-        mix.input[i].coupling = (uint8_t)rng_next(&rng);
-        for (unsigned r = 0; r < MIX_OUTPUTS; r++)
-            mix.input[i].factor[r] = (uint8_t)((round * TRIAL_INPUTS + i) * MIX_OUTPUTS + r);
-    }
-    memset(outcome, 0, sizeof *outcome);
-    mix.input[1].copy = outcome->slice[MIX_OUTPUTS];
-    mix.input[1].check = &outcome->check[MIX_OUTPUTS];
-    mix.input[4].check = &outcome->check[MIX_OUTPUTS + 1];
-    for (unsigned r = 0; r < MIX_OUTPUTS; r++)
-        mix.output[r] = (struct mix_output){outcome->slice[r], &outcome->check[r]};
-    run(&mix, TRIAL_LENGTH);
+    if (input % 3 == 2 && output == 0)
+        return 1;
+    return input % 7 == 6 && output != input % outputs ? 0 : (*next)++;
 }
 
-static bool agrees(mix_fn *run)
+static bool gives_known_answer(mix_fn *run)
 {
-    for (unsigned round = 0; round < TRIAL_ROUNDS; round++) {
-        struct outcome expected;
-        struct outcome found;
-        run_trial(mix_portable, round, &expected);
-        run_trial(run, round, &found);
-        if (memcmp(&expected, &found, sizeof found) != 0)
-            return false;
+    uint8_t noise[TRIAL_LENGTH + 2 * TRIAL_INPUTS];
+    struct rng rng = {0};
+    rng_fill(&rng, noise, sizeof noise);
+
+    uint32_t crc = 0;
+    uint8_t factor = 0;
+    struct outcome outcome = {0};
+    for (unsigned outputs = 0; outputs <= MIX_OUTPUTS; outputs++) {
+        struct mix mix = {.inputs = TRIAL_INPUTS, .outputs = outputs};
+        for (unsigned i = 0; i < TRIAL_INPUTS; i++) {
+            mix.input[i].slice = noise + i;
+            mix.input[i].partner = i % 4 ? noise + TRIAL_INPUTS + i : NULL;
+            mix.input[i].coupling = (uint8_t)rng_next(&rng);
+            for (unsigned r = 0; r < outputs; r++)
+                mix.input[i].factor[r] = trial_factor(i, r, outputs, &factor);
+        }
+        mix.input[outputs].copy = outcome.slice[MIX_OUTPUTS];
+        mix.input[1].check = &outcome.check[MIX_OUTPUTS];
+        mix.input[4].check = &outcome.check[MIX_OUTPUTS + 1];
+        for (unsigned r = 0; r < outputs; r++)
+            mix.output[r] = (struct mix_output){outcome.slice[r], &outcome.check[r]};
+        run(&mix, TRIAL_LENGTH);
+        crc = crc_update(crc, &outcome, sizeof outcome);
     }
-    return true;
+    return crc == KNOWN_ANSWER;
 }
 
 mix_fn *mix_choose(const struct mix_path *paths, size_t count, unsigned features)
 {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-    pthread_once(&once, fill_tables);
     for (size_t i = 0; i < count; i++)
-        if (!(paths[i].features & ~features) && agrees(paths[i].run))
+        if (!(paths[i].features & ~features) && gives_known_answer(paths[i].run))
             return paths[i].run;
-    return mix_portable;
+    return NULL;
 }
 
 static const struct mix_path fastest_first[] = {
@@ -96,7 +80,8 @@ static const struct mix_path fastest_first[] = {
 
 #define BYTE_FEATURES (FEATURE_SSSE3 | FEATURE_AVX2 | FEATURE_AVX512 | FEATURE_GFNI | FEATURE_NEON)
 
-mix_fn *mix_current(void)
+/* Threads that come at once each run the trial, and store the same result. */
+static mix_fn *proven_path(void)
 {
     static _Atomic(mix_fn *) chosen[BYTE_FEATURES + 1];
     unsigned features = kernel_current()->features & BYTE_FEATURES;
@@ -106,4 +91,18 @@ mix_fn *mix_current(void)
         atomic_store(&chosen[features], run);
     }
     return run;
+}
+
+enum rmec_status mix_check(struct rmec_report *report)
+{
+    if (proven_path())
+        return RMEC_OK;
+    return FAIL(report, RMEC_INVALID,
+                "the kernel for rm_layered gives wrong answers: this build or CPU is faulty");
+}
+
+mix_fn *mix_current(void)
+{
+    mix_fn *run = proven_path();
+    return run ? run : mix_portable;
 }

@@ -6,6 +6,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include <rmec.h>
+
 #define MIX_INPUTS 32
 #define MIX_OUTPUTS 5
 
@@ -39,11 +41,12 @@ struct mix_path {
     mix_fn *run;
 };
 
-/* The fastest path that the kernel in use allows, and that has agreed with the portable one. */
+/* The fastest path that the kernel in use allows, and that has given the known answer to a trial.
+ * If none has, mix_check fails, and this is the portable one. */
 mix_fn *mix_current(void);
+enum rmec_status mix_check(struct rmec_report *report);
 
-/* The first of `paths` that needs no other features and agrees with the portable one on a trial,
- * or else the portable one. */
+/* The first of `paths` that needs no other features and passes that trial, or NULL. */
 mix_fn *mix_choose(const struct mix_path *paths, size_t count, unsigned features);
 
 #endif

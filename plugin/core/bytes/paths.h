@@ -10,9 +10,8 @@ struct multiplier {
     uint8_t high[16]; /* and with 0x00 to 0xf0 */
 };
 
-/* mix_choose fills these in. */
-extern struct multiplier multipliers[256];
-extern uint64_t affine_matrices[256]; /* as GFNI takes them */
+extern const struct multiplier multipliers[256];
+extern const uint64_t affine_matrices[256]; /* as GFNI takes them */
 
 mix_fn mix_avx512_gfni, mix_avx512, mix_avx2_gfni, mix_avx2, mix_ssse3, mix_neon, mix_portable;
 

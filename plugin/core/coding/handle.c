@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/report.h"
+#include "bytes/mix.h"
 #include "family/loss.h"
 #include "kernels/kernel.h"
 #include "layered/layered.h"
@@ -23,6 +24,12 @@ enum rmec_status require_our_code(const struct rmec_code *code, struct rmec_repo
                 "%s is for repair only: encode and decode with that backend itself", code->text);
 }
 
+enum rmec_status require_sound_kernels(struct rmec_report *report)
+{
+    enum rmec_status status = kernel_check(report);
+    return status ? status : mix_check(report);
+}
+
 enum rmec_status rmec_code_create(const char *spec, struct rmec_code **code,
                                   struct rmec_report *report)
 {
@@ -33,7 +40,7 @@ enum rmec_status rmec_code_create(const char *spec, struct rmec_code **code,
     *code = NULL;
     struct spec parsed;
     enum rmec_status status = spec_parse(spec, &parsed, report);
-    if (status || (status = kernel_check(report)))
+    if (status || (status = require_sound_kernels(report)))
         return status;
 
     struct rmec_code *handle = malloc(sizeof *handle);

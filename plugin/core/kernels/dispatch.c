@@ -93,13 +93,24 @@ static enum rmec_status fail_unknown(const char *name, struct rmec_report *repor
     return RMEC_INVALID;
 }
 
+static enum rmec_status require_sound(const struct kernel *kernel, struct rmec_report *report)
+{
+    if (routines_are_sound(kernel->routines))
+        return RMEC_OK;
+    return FAIL(report, RMEC_INVALID,
+                "the kernel '%s' gives wrong answers, so this build or CPU is faulty: "
+                "RMEC_KERNEL can choose another",
+                kernel->name);
+}
+
 enum rmec_status kernel_check(struct rmec_report *report)
 {
     if (!choose_generation())
         return FAIL(report, RMEC_INVALID, "RMEC_JIT must be 0 or 1, not '%.40s'",
                     environment_get(VARIABLE_JIT));
-    if (choose())
-        return RMEC_OK;
+    const struct kernel *kernel = choose();
+    if (kernel)
+        return require_sound(kernel, report);
     fail_unknown(environment_get(VARIABLE_KERNEL), report);
     return FAIL(report, RMEC_INVALID, "RMEC_KERNEL: %s", report->message);
 }
@@ -147,6 +158,8 @@ enum rmec_status rmec_kernel_select(const char *name, struct rmec_report *report
     const struct kernel *kernel = find(name);
     if (!kernel)
         return fail_unknown(name, report);
-    kernel_use(kernel);
-    return RMEC_OK;
+    enum rmec_status status = require_sound(kernel, report);
+    if (!status)
+        kernel_use(kernel);
+    return status;
 }

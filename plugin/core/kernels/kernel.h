@@ -76,10 +76,14 @@ enum generation {
 extern const struct routines routines_avx512, routines_avx2, routines_sse2, routines_neon,
     routines_portable;
 
-/* Fails if RMEC_KERNEL names a kernel that cannot run, or RMEC_JIT is neither 0 nor 1. */
+/* Whether they give the known answer to a trial. */
+bool routines_are_sound(const struct routines *routines);
+
+/* Fails if RMEC_KERNEL names a kernel that cannot run, RMEC_JIT is neither 0 nor 1, or the routines
+ * in use are not sound. */
 enum rmec_status kernel_check(struct rmec_report *report);
 
-/* The kernel in use, or the portable one if kernel_check fails. */
+/* The kernel in use, or the portable one if RMEC_KERNEL names none that can run. */
 const struct kernel *kernel_current(void);
 
 /* Makes `kernel` the one in use. */
