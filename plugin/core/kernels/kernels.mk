@@ -5,3 +5,9 @@ libcore_la_SOURCES += \
 	%D%/template_sign.h %D%/tiles.h %D%/trial.c \
 	%D%/jit/arm64.c %D%/jit/isa.h %D%/jit/jit.c %D%/jit/jit.h %D%/jit/pages.c %D%/jit/pages.h \
 	%D%/jit/registers.c %D%/jit/registers.h %D%/jit/sums.c %D%/jit/sums.h %D%/jit/x86.c
+
+if WITH_TESTS
+check_PROGRAMS += tests/c/test_process
+tests_c_test_process_LDADD = $(LDADD) -ldl
+EXTRA_tests_c_test_process_DEPENDENCIES = librmec.la
+endif

@@ -7,6 +7,7 @@
 /* A helper has no code to keep its programs in, so the process keeps about a thousand. */
 #define PROGRAM_BYTES (16 << 10)
 static _Atomic(struct cache *) programs;
+static atomic_uint visitors; /* the threads that are looking in it */
 
 struct query_program {
     struct cached cached;
@@ -49,6 +50,7 @@ static struct cached *create(const void *context, const struct pattern *pattern)
 /* For the caller to release; NULL if memory runs out. */
 static struct query_program *acquire_program(const struct query *query)
 {
+    atomic_fetch_add(&visitors, 1);
     struct cache *cache = atomic_load(&programs);
     if (!cache) {
         struct cache *made = cache_create((struct recipe){create, destroy, NULL, PROGRAM_BYTES});
@@ -58,12 +60,18 @@ static struct query_program *acquire_program(const struct query *query)
             cache_destroy(made);
     }
     struct pattern pattern = pattern_for(query);
-    return cache ? (struct query_program *)cache_acquire(cache, &pattern) : NULL;
+    struct cached *kept = cache ? cache_acquire(cache, &pattern) : NULL;
+    atomic_fetch_sub(&visitors, 1);
+    return (struct query_program *)kept;
 }
 
-void scalar_drop_helper_programs(void)
+/* This runs at exit too, when other threads may still be tracing. It then leaves the cache to the
+ * system, and does not wait: in a forked child, a visitor may never leave. */
+__attribute__((destructor)) void scalar_drop_helper_programs(void)
 {
-    cache_destroy(atomic_exchange(&programs, NULL));
+    struct cache *cache = atomic_exchange(&programs, NULL);
+    if (!atomic_load(&visitors))
+        cache_destroy(cache);
 }
 
 enum rmec_status scalar_trace(struct trace *trace, const uint8_t *payload, uint8_t *body,

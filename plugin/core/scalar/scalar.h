@@ -32,7 +32,7 @@ enum rmec_status scalar_trace(struct trace *trace, const uint8_t *payload, uint8
 enum rmec_status scalar_rebuild(const struct rmec_plan *plan, const struct answers *answers,
                                 uint8_t *const *payloads, struct rmec_report *report);
 
-/* Frees what scalar_trace keeps between calls, for tests of leaks. No trace may be under way. */
+/* Frees what scalar_trace keeps between calls, as unloading the library does. */
 void scalar_drop_helper_programs(void);
 
 #endif
