@@ -1,7 +1,8 @@
 """Rebuilds the same disk with the stock reconstructor and with ours."""
 from typing import Any
 
-from .cluster import Cluster, Run
+from .cluster import Cluster
+from .runs import Run
 
 LOST_DISK = 3
 

@@ -12,6 +12,7 @@ from .relay import LOOPBACK
 
 PARTITION_BITS = 1
 HASH_SUFFIX = "rmec"
+OUR_FILTER = {"rmec": "egg:rmec#trace"}
 
 
 @dataclass(frozen=True)
@@ -49,10 +50,10 @@ def write_swift_conf(root: Path, policies: Sequence[Policy]) -> None:
     (root / "swift.conf").write_text(text)
 
 
-def partition_of(path: str) -> int:
+def partition_of(path: str, part_power: int = PARTITION_BITS) -> int:
     """Of CONTAINER/OBJECT."""
     digest = hashlib.md5(f"/a/{path}{HASH_SUFFIX}".encode(), usedforsecurity=False).digest()
-    return digest[0] >> (8 - PARTITION_BITS)
+    return int.from_bytes(digest[:4], "big") >> (32 - part_power)
 
 
 def write_ring(

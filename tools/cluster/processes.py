@@ -13,6 +13,14 @@ from typing import NamedTuple
 class Usage(NamedTuple):
     cpu_seconds: float
     read_bytes: int  # from devices, so not from the page cache
+    file_bytes: int  # from files, cached or not
+
+    def plus(self, other: "Usage", sign: int = 1) -> "Usage":
+        return Usage._make(mine + sign * theirs for mine, theirs in zip(self, other))
+
+
+def _io(pid: int, counter: str) -> int:
+    return int(re.findall(rf"^{counter}: (\d+)", Path(f"/proc/{pid}/io").read_text(), re.M)[0])
 
 
 def usage(pid: int) -> Usage:
@@ -20,8 +28,7 @@ def usage(pid: int) -> Usage:
     clock = ctypes.c_int()
     if error := ctypes.CDLL(None).clock_getcpuclockid(pid, ctypes.byref(clock)):
         raise OSError(error, os.strerror(error))
-    [read] = re.findall(r"^read_bytes: (\d+)", Path(f"/proc/{pid}/io").read_text(), re.M)
-    return Usage(time.clock_gettime(clock.value), int(read))
+    return Usage(time.clock_gettime(clock.value), _io(pid, "read_bytes"), _io(pid, "rchar"))
 
 
 def peak_bytes(pid: int) -> int:
@@ -42,6 +49,9 @@ def wait_for(process: "subprocess.Popen[bytes]", seconds: float) -> tuple[int, U
         os.close(ended)
         # Popen's own methods would reap it, and lose what it has used.
         os.kill(process.pid, signal.SIGKILL)
+        # A parent inherits the counters of a child that it reaps.
+        before = _io(os.getpid(), "rchar")
         _, status, used = os.wait4(process.pid, 0)
+        file_bytes = _io(os.getpid(), "rchar") - before
         process.returncode = os.waitstatus_to_exitcode(status)
-    return peak, Usage(used.ru_utime + used.ru_stime, used.ru_inblock * 512)
+    return peak, Usage(used.ru_utime + used.ru_stime, used.ru_inblock * 512, file_bytes)

@@ -1,0 +1,205 @@
+"""A cluster of several hosts, with rings from Swift's own builder."""
+from __future__ import annotations
+
+import contextlib
+import os
+import shutil
+import signal
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Iterable, Iterator, Mapping, Sequence
+
+from . import config
+from .base import BaseCluster
+from .config import OUR_FILTER, Policy, device_name
+from .releases import OURS, STOCK, python_path_of
+from .rings import Rings
+from .runs import Run
+
+
+@dataclass(frozen=True)
+class Host:
+    disks: int = 3
+    zone: int = 1
+    region: int = 1
+
+
+FIVE_HOSTS = tuple(Host(zone=zone) for zone in range(1, 6))
+
+
+class MultiHostCluster(BaseCluster):
+    """Each host has an address in 127.0.0.0/8, an object server, and a folder with its recon cache
+    and its own disks. The proxy belongs to no host, and starts with the first request."""
+
+    def __init__(
+        self,
+        policies: Sequence[Policy],
+        hosts: Sequence[Host] = FIVE_HOSTS,
+        part_power: int = 4,
+        seed: int = 1,
+        settings: Mapping[str, object] | None = None,
+        encrypted: bool = False,
+    ) -> None:
+        super().__init__(policies, True, settings, encrypted)
+        self.hosts = range(len(hosts))
+        self.part_power = part_power
+        self._layout = hosts
+        self._host_of: list[int] = []
+        self._releases = [OURS] * len(hosts)
+        self._direct = False
+        self._rings = Rings(policies, part_power, seed)
+        for host in self.hosts:
+            (self.folder(host) / "disks").mkdir(parents=True)
+            for _ in range(hosts[host].disks):
+                self._attach_disk(host)
+
+    def _start(self) -> None:
+        self._rings.rebalance()
+        self._apply()
+
+    @staticmethod
+    def address(host: int) -> str:
+        return f"127.0.1.{host + 1}"
+
+    def folder(self, host: int) -> Path:
+        return self.root / f"host-{host}"
+
+    def host_of(self, disk: int) -> int:
+        return self._host_of[disk]
+
+    def disks_of(self, host: int) -> list[int]:
+        return [disk for disk in self.disks if self.host_of(disk) == host]
+
+    def partition_of(self, path: str) -> int:
+        return config.partition_of(path, self.part_power)
+
+    def primaries(self, policy: str, partition: int) -> list[int]:
+        """The disk of each fragment."""
+        return self._rings.primaries(policy, partition)
+
+    def host_settings(self, host: int) -> dict[str, object]:
+        """Those that make a program one of this host."""
+        return {
+            "bind_ip": self.address(host),
+            "devices": self.folder(host) / "disks",
+            "recon_cache_path": self.folder(host),
+        }
+
+    def _settings_at(self, disk: int) -> dict[str, object]:
+        return self.host_settings(self.host_of(disk))
+
+    def _attach_disk(self, host: int) -> int:
+        disk = self._new_disk(self.address(host))
+        self._host_of.append(host)
+        (self.folder(host) / "disks" / device_name(disk)).symlink_to(self.disk(disk))
+        where = self._layout[host]
+        self._rings.add(disk, self.address(host), where.zone, where.region)
+        return disk
+
+    def add_disk(self, host: int) -> int:
+        """Rebalances the rings, which moves at most one fragment of each partition."""
+        disk = self._attach_disk(host)
+        self._start()
+        return disk
+
+    def server(self, host: int) -> str:
+        """The name of its object server."""
+        return f"object-{host}"
+
+    def _apply(self) -> None:
+        """Starts the object servers that are not running, and brings the rings up to date."""
+        for host, release in enumerate(self._releases):
+            filters = {} if release == STOCK else OUR_FILTER
+            path = python_path_of(release, self.root)
+            self._serve_objects(self.server(host), self.disks_of(host), filters, path)
+        ports = [relay.server_port if self._direct else relay.port for relay in self.relays]
+        if self._rings.write(self.root, ports):
+            self.kill("proxy")  # It is slow to notice new rings.
+        self._programs.wait()
+
+    def set_filter(self, hosts: Iterable[int], release: str) -> None:
+        """Restarts their object servers with STOCK, OURS or a release such as "1.1.0"."""
+        for host in hosts:
+            if self._releases[host] != release:
+                self._releases[host] = release
+                self.kill(self.server(host))
+        self._apply()
+
+    def set_direct(self, direct: bool) -> None:
+        """Direct rings lead past the relays, so nothing is counted, broken or slowed by them."""
+        self._direct = direct
+        self._apply()
+
+    def heal(self) -> None:
+        """Ends every fault, and starts the object servers that were killed."""
+        super().heal()
+        self._apply()
+
+    def wipe_host(self, host: int) -> None:
+        for disk in self.disks_of(host):
+            self.wipe(disk)
+
+    def reset(self) -> None:
+        """Leaves it healthy and empty, with our filter everywhere, and no daemon's records."""
+        self._direct = False
+        super().heal()
+        self.set_filter(self.hosts, OURS)
+        for host in self.hosts:
+            self.wipe_host(host)
+            for entry in self.folder(host).iterdir():
+                if entry.is_file():
+                    entry.unlink()
+                elif entry.name != "disks":
+                    shutil.rmtree(entry)
+
+    def _launch_reconstructor(
+        self, host: int, release: str, arguments: Sequence[str], settings: Mapping[str, object]
+    ) -> "subprocess.Popen[bytes]":
+        return self.launch(
+            f"reconstructor-{host}",
+            "stock-reconstructor" if release == STOCK else "rmec-reconstructor",
+            {**self._reconstructor_settings(), **self.host_settings(host), **settings},
+            "[object-reconstructor]\n",
+            arguments,
+            python_path_of(release, self.root),
+        )
+
+    def reconstruct(
+        self,
+        release: str = OURS,
+        hosts: Iterable[int] | None = None,
+        together: bool = False,
+        arguments: Sequence[str] = (),
+        **settings: object,
+    ) -> Run:
+        """One pass on each of these hosts, or on all: one after another, or `together`."""
+        hosts = list(self.hosts if hosts is None else hosts)
+        meter = self.meter()
+        for turn in [hosts] if together else [[host] for host in hosts]:
+            with self.reconstructing(release, turn, ["--once", *arguments], **settings) as daemons:
+                for host, process in daemons.items():
+                    self._finish(f"reconstructor-{host}", process, meter)
+        return meter.read(together)
+
+    @contextlib.contextmanager
+    def reconstructing(
+        self,
+        release: str = OURS,
+        hosts: Iterable[int] | None = None,
+        arguments: Sequence[str] = (),
+        **settings: object,
+    ) -> Iterator[dict[int, "subprocess.Popen[bytes]"]]:
+        """Leaves a daemon running on each of these hosts, or on all, and kills them at the end."""
+        daemons = {}
+        try:
+            for host in self.hosts if hosts is None else hosts:
+                daemons[host] = self._launch_reconstructor(
+                    host, release, arguments, {"interval": 1, **settings}
+                )
+            yield daemons
+        finally:
+            for process in daemons.values():
+                if process.poll() is None:
+                    os.killpg(process.pid, signal.SIGKILL)
+                    process.wait()

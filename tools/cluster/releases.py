@@ -1,0 +1,32 @@
+"""What a host can run: stock Swift, the build under test, or an earlier release."""
+from __future__ import annotations
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import rmec
+
+STOCK, OURS = "stock", "ours"
+_COMMITS = {"1.0.0": "2c4350d", "1.1.0": "f88aa65"}
+
+
+def python_path_of(release: str, scratch: Path) -> Path | None:
+    """For an earlier release, a folder with its rmec.swift, from the repository's history, in
+    today's package."""
+    if release in (STOCK, OURS):
+        return None
+    tree = f"{_COMMITS[release]}:plugin/python/rmec/swift"
+    folder = scratch / f"release-{release}"
+    swift = folder / "rmec/swift"
+    if not swift.exists():
+        source = Path(__file__).parents[2]
+        archive = subprocess.check_output(["git", "-C", source, "archive", tree])
+        package = Path(rmec.__file__).parent
+        shutil.copytree(package, swift.parent, ignore=shutil.ignore_patterns("swift"))
+        swift.mkdir()
+        subprocess.run(["tar", "-x", "-C", swift], input=archive, check=True)
+        if (swift / "_non_mds.py").exists():
+            # Where today's driver looks for the hooks.
+            (swift / "non_mds.py").write_text("from ._non_mds import attach\n")
+    return folder
