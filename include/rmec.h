@@ -265,7 +265,10 @@ enum rmec_goal {
 enum rmec_witnesses {
     RMEC_WITNESSES_DEFAULT = 0, /* where needed, for the best scheme with the least traffic */
     RMEC_WITNESSES_AS_NEEDED = 1,
-    RMEC_WITNESSES_NONE = 2
+    RMEC_WITNESSES_NONE = 2,
+    /* Every available helper that sends no planes, so that more wrong helpers cannot pass for sound
+     * ones. A layered code has its checks, and needs none. */
+    RMEC_WITNESSES_ALL = 3
 };
 
 /* The question to the planner. Only `lost` must be set. */

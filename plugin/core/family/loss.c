@@ -11,7 +11,7 @@ enum rmec_status loss_check(const struct spec *spec, const struct rmec_loss *los
     if (set_is_empty(loss->lost))
         return FAIL(report, RMEC_INVALID, "name at least one lost fragment");
     if ((unsigned)loss->scheme > RMEC_SCHEME_WHOLE || (unsigned)loss->goal > RMEC_LEAST_READS ||
-        (unsigned)loss->witnesses > RMEC_WITNESSES_NONE)
+        (unsigned)loss->witnesses > RMEC_WITNESSES_ALL)
         return FAIL(report, RMEC_INVALID, "unknown scheme, goal or choice of witnesses");
     struct rmec_set available = loss_available(spec, loss);
     SET_FOR_EACH (index, &available)

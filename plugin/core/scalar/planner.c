@@ -108,6 +108,13 @@ static void add_witnesses(struct rmec_plan *plan, struct contest *contest)
     }
 }
 
+static void add_all_witnesses(struct rmec_plan *plan, const struct question *question)
+{
+    struct rmec_set idle = set_minus(question->available, plan->helpers);
+    SET_FOR_EACH (index, &idle)
+        plan_add_helper(plan, index, query_witness(&plan->code->spec));
+}
+
 static bool wants_witnesses(const struct rmec_loss *loss)
 {
     if (loss->witnesses == RMEC_WITNESSES_DEFAULT)
@@ -125,7 +132,9 @@ enum rmec_status scalar_plan(struct rmec_plan *plan, const struct rmec_loss *los
     if (!status) {
         plan->method = contest.method;
         add_queries(plan, &contest);
-        if (wants_witnesses(loss))
+        if (loss->witnesses == RMEC_WITNESSES_ALL)
+            add_all_witnesses(plan, &question);
+        else if (wants_witnesses(loss))
             add_witnesses(plan, &contest);
         status = plan_lighten(plan) ? RMEC_OK : FAIL_MEMORY(report);
     }

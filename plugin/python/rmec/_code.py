@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 # In the order of their enums in rmec.h.
 _SCHEMES = ("best", "paper", "whole")
 _GOALS = ("traffic", "reads")
-_WITNESSES = (None, True, False)
+_WITNESSES = (None, True, False, "all")
 
 
 class Fragments(list[bytes]):
@@ -191,14 +191,15 @@ class Code:
         subfield: int = 2,
         costs: Mapping[int, int] | Sequence[int] | None = None,
         minimize: Literal["traffic", "reads"] = "traffic",
-        witnesses: bool | None = None,
+        witnesses: bool | Literal["all"] | None = None,
     ) -> Plan:
         """Chooses what each helper should send to rebuild `lost`.
 
         costs      each helper's relative price, a whole number; 1 where it is not given
         subfield   the paper's q
         witnesses  whether to add helpers that send signatures alone, where the others leave no
-                   redundancy; by default, for the best scheme with the least traffic
+                   redundancy; by default, for the best scheme with the least traffic. "all" adds
+                   every available helper, which catches more wrong ones at once
         """
         if not 2 <= subfield <= 1 << 16:
             raise InvalidArgument("subfield must be the size of a subfield, such as 2 or 4")
