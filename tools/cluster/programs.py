@@ -15,7 +15,7 @@ from typing import Mapping, NamedTuple, Sequence
 
 from . import config
 from .processes import Usage, usage
-from .relay import LOOPBACK, listen
+from .relay import LOOPBACK
 
 _START_SECONDS = 90
 
@@ -48,7 +48,7 @@ class Programs:
         self.servers: dict[str, Server] = {}
         self._root = root
         self._rmec_installed = rmec_installed
-        self._ports: dict[str, int] = {}
+        self._ports: dict[str, socket.socket] = {}
         self._starting: set[str] = set()
         self._of_killed = Usage(0, 0, 0)
         self._lock = threading.RLock()  # A relay's thread may kill a server.
@@ -59,7 +59,8 @@ class Programs:
     def close(self) -> None:
         for name in list(self.servers):
             self.kill(name)
-        self._syslog.close()
+        for held in (self._syslog, *self._ports.values()):
+            held.close()
 
     def launch(
         self,
@@ -96,12 +97,13 @@ class Programs:
         return (self._root / f"{name}.log").read_text(errors="replace")
 
     def port(self, name: str, address: str = LOOPBACK) -> int:
-        """A server keeps its port when it starts again."""
-        while name not in self._ports:
-            with listen(address) as listener:
-                if (port := listener.getsockname()[1]) not in self._ports.values():
-                    self._ports[name] = port
-        return self._ports[name]
+        """A server keeps its port when it starts again. A socket that never listens holds the port
+        meanwhile, or the kernel could give it to a cluster that runs beside this one."""
+        if name not in self._ports:
+            self._ports[name] = holder = socket.socket()
+            holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            holder.bind((address, 0))
+        return int(self._ports[name].getsockname()[1])
 
     def serve(
         self,
