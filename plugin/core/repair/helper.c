@@ -2,7 +2,6 @@
 #include "base/report.h"
 #include "coding/handle.h"
 #include "formats/fragment.h"
-#include "kernels/kernel.h"
 
 static enum rmec_status parse_request(const void *bytes, size_t size, size_t fragment_size,
                                       struct query *query, size_t *payload_size,
@@ -95,7 +94,7 @@ enum rmec_status rmec_trace(const void *query, size_t query_size, const void *fr
         return FAIL_NULL(report);
     struct trace made = {0};
     enum rmec_status status = query_parse(query, query_size, &made.query, report);
-    if (status || (status = kernel_check(report)))
+    if (status || (status = require_sound_kernels(report)))
         return status;
 
     status = fragment_parse(fragment, fragment_size, &made.header, report);
