@@ -48,7 +48,7 @@ class StatusService:
     def __init__(self, app: Any, conf: Mapping[str, str], logger: Any) -> None:
         self._conf = conf
         self._logger = logger
-        self._router = functools.cache(lambda: router_of(app, conf, logger))
+        self._router: Any = functools.cache(lambda: router_of(app, conf, logger))
         self._threads = Semaphore(_MOST_THREADS)
         # A disk that hangs thus holds one thread, however often it is asked.
         self._locks: dict[str, Any] = collections.defaultdict(Semaphore)
@@ -69,7 +69,7 @@ class StatusService:
         response.headers[STATUS_HEADER] = VERSION
         return response(environ, start_response)  # type: ignore[no-any-return]
 
-    def _answer(self, request: swob.Request) -> object:
+    def _answer(self, request: swob.Request) -> Any:
         if request.environ[STATUS_KEY] != VERSION:
             raise ValueError(f"this filter has version {VERSION} of the status protocol")
         if request.method != "GET":

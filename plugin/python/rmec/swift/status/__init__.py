@@ -1,0 +1,14 @@
+"""rmec-swift-status: whether a cluster's data is safe, and when it will be.
+
+command                              the command line
+plain  terminal  layout  metrics     a report as text, with Rich, and for Prometheus
+survey  progress                     one look at the cluster; the change from one to the next
+health  sampling  advice             one policy: what is examined, the sums, and what to do
+census                               every partition, by its digests
+examination  questions  suffix       one partition, by its suffix hashes and its objects
+nodes  client  policies  margin      who is asked and how, and what a code survives
+report                               the result
+"""
+from .command import main
+
+__all__ = ["main"]

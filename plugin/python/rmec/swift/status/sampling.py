@@ -1,0 +1,93 @@
+"""Which partitions are examined within the budget, and what they say of the others."""
+from __future__ import annotations
+
+import array
+import collections
+import random
+from typing import Iterator, Sequence
+
+from .census import Census, Look
+from .examination import Figures, Finding, by_turns
+
+
+class _Mean:
+    def __init__(self) -> None:
+        self.count = 0
+        self.sums: Figures = collections.defaultdict(float)
+
+    def add(self, figures: Figures) -> None:
+        self.count += 1
+        for name, amount in figures.items():
+            self.sums[name] += amount
+
+
+class Sample:
+    """The partitions that their digests did not settle, in strata by how many of their primaries
+    are away or look wrong. Each stratum gets its turn, so the few worst are never sampled out."""
+
+    def __init__(self, census: Census, partitions: Sequence[int]) -> None:
+        self.findings: dict[int, Finding] = {}
+        self._census = census
+        self._strata: dict[int, array.array[int]] = {}
+        # The same seed each time, or the estimates of a watch would jump.
+        shuffled = list(partitions)
+        random.Random(0).shuffle(shuffled)
+        first: dict[int, list[int]] = collections.defaultdict(list)
+        covered: set[tuple[int, Look]] = set()
+        self._looks: collections.Counter[tuple[int, Look]] = collections.Counter()
+        for partition in shuffled:
+            looks = census.looks(partition)
+            self._looks.update(looks)
+            quiet = sum(look is Look.AGREES or look is Look.UNASKED for _, look in looks)
+            stratum = len(census.policy.table) - quiet
+            self._strata.setdefault(stratum, array.array("I"))
+            # A partition goes first if it is the first chance to learn about one of its disks.
+            if new := [one for one in looks if one[1] is not Look.AGREES and one not in covered]:
+                covered.update(new)
+                first[stratum].append(partition)
+            else:
+                self._strata[stratum].append(partition)
+        for stratum, chosen in first.items():
+            self._strata[stratum][:0] = array.array("I", chosen)
+
+    def __iter__(self) -> Iterator[int]:
+        return by_turns(self._strata[key] for key in sorted(self._strata, reverse=True))
+
+    def weighted(self) -> Iterator[tuple[Finding, float]]:
+        """Each finding, and how many partitions it stands for."""
+        for partitions in self._strata.values():
+            found = [self.findings[one] for one in partitions if one in self.findings]
+            for finding in found or [Finding(unknown=True)]:
+                yield finding, len(partitions) / max(len(found), 1)
+
+    def figures(self) -> tuple[dict[int, Figures], set[int], set[int]]:
+        """Each disk's figures by its id; the disks for which they are estimates; and those for
+        which there is nothing to go by.
+
+        A partition that was not examined is taken to be like those that were, in which the same
+        disk looked the same; failing those, in which any disk did.
+        """
+        sums: dict[int, Figures] = collections.defaultdict(lambda: collections.defaultdict(float))
+        own: dict[tuple[int, Look], _Mean] = collections.defaultdict(_Mean)
+        common: dict[Look, _Mean] = collections.defaultdict(_Mean)
+        estimated: set[int] = set()
+        unknown: set[int] = set()
+        for partition, finding in self.findings.items():
+            looks = dict.fromkeys(finding.figures, Look.STRAY) | dict(self._census.looks(partition))
+            for id_, look in looks.items():
+                own[id_, look].add(finding.figures.get(id_, {}))
+                common[look].add(finding.figures.get(id_, {}))
+            if finding.estimated:
+                estimated.update(finding.figures)
+        for id_, look in {*self._looks, *own}:
+            seen = own[id_, look]
+            unseen = max(self._looks[id_, look] - seen.count, 0)
+            model = seen if seen.count else common[look]
+            if unseen:
+                estimated.add(id_)
+            if not seen.count and look is not Look.AGREES:
+                if id_ in self._census.mute or not model.count:
+                    unknown.add(id_)
+            for name, amount in model.sums.items():
+                sums[id_][name] += amount * (seen.count + unseen) / model.count
+        return sums, estimated, unknown

@@ -1,0 +1,87 @@
+"""One look at the whole cluster."""
+from __future__ import annotations
+
+import collections
+import re
+import time
+from pathlib import Path
+from typing import Any, Sequence
+
+from .client import Client, Disk, Server
+from .health import DiskFigures, Limits, judge
+from .nodes import ask_nodes
+from .policies import Policy, read_policies
+from .report import OK, DeviceReport, Report
+
+_FIGURES = (
+    "missing_archives",
+    "missing_bytes",
+    "awaited_archives",
+    "awaited_bytes",
+    "misplaced_archives",
+)
+
+
+def _natural(*names: object) -> list[Any]:
+    """Sorts d2 before d10."""
+    pieces = re.split("([0-9]+)", " ".join(map(str, names)))
+    return [int(piece) if number % 2 else piece for number, piece in enumerate(pieces)]
+
+
+class _Hardware:
+    """The servers and disks of all the rings, each once, so that none is waited for twice."""
+
+    def __init__(self) -> None:
+        self.servers: dict[tuple[str, int], Server] = {}
+        self.disks: dict[tuple[Server, str], Disk] = {}
+
+    def of(self, policy: Policy) -> dict[int, Disk]:
+        found = {}
+        for node in (node for node in policy.ring.devs if node):
+            address = node["replication_ip"], node["replication_port"]
+            key = self.servers.setdefault(address, Server(*address)), node["device"]
+            found[node["id"]] = self.disks.setdefault(key, Disk(*key))
+        return found
+
+
+def _device_report(disk: Disk, shares: Sequence[DiskFigures]) -> DeviceReport:
+    """`shares` has its figures under each of its policies. Damage under one of them is shown even
+    if nothing is known under another."""
+    report = DeviceReport(disk.device, disk.server.ip, disk.server.port, disk.state, disk.reason)
+    known = [share.figures for share in shares if share.figures is not None]
+    sums = {name: sum(round(figures.get(name, 0)) for figures in known) for name in _FIGURES}
+    if disk.state != OK:
+        return report
+    if len(known) < len(shares) and not sums["missing_archives"]:
+        report.reason = "none of its partitions could be examined within the budget"
+        return report
+    for name, value in sums.items():
+        setattr(report, name, value)
+    report.estimated = any(share.estimated for share in shares)
+    return report
+
+
+def survey(swift_dir: Path, limits: Limits) -> Report:
+    began = time.monotonic()
+    report = Report(time.time(), 0, [])
+    hardware = _Hardware()
+    rings = [(policy, hardware.of(policy)) for policy in read_policies(swift_dir, report.problems)]
+
+    servers = [hardware.servers[key] for key in sorted(hardware.servers, key=_natural)]
+    report.nodes = ask_nodes(Client(limits.timeout), servers)
+    by_address = {(node.ip, port): node for node in report.nodes for port in node.ports}
+    for disk in hardware.disks.values():
+        node = by_address[disk.server.ip, disk.server.port]
+        if node.state != OK:
+            disk.state, disk.reason = node.state, node.reason
+
+    shares: dict[Disk, list[DiskFigures]] = collections.defaultdict(list)
+    for policy, disks in rings:
+        health, figures = judge(policy, disks, limits)
+        report.policies.append(health)
+        for id_, disk in disks.items():
+            shares[disk].append(figures[id_])
+    for disk in sorted(shares, key=lambda disk: _natural(disk.server.ip, disk.device, disk.name)):
+        report.devices.append(_device_report(disk, shares[disk]))
+    report.seconds = round(time.monotonic() - began, 3)
+    return report
