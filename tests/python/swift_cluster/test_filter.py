@@ -1,4 +1,5 @@
 import http.client
+import logging
 import os
 import time
 import types
@@ -19,7 +20,8 @@ FRAGMENT_SIZE = CODE.fragment_size(MIB)
 
 
 def reader_of(file):
-    return types.SimpleNamespace(_fp=file, _drop_cache=lambda *_: None)
+    manager = types.SimpleNamespace(logger=logging.getLogger(), quarantine_renamer=None)
+    return types.SimpleNamespace(_fp=file, _etag="", _drop_cache=lambda *_: None, manager=manager)
 
 
 @pytest.fixture

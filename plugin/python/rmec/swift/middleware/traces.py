@@ -7,7 +7,7 @@ from swift.common.exceptions import DiskFileError
 
 import rmec
 
-from ..common.archive_file import ArchiveFile, reads_all
+from ..common.archive_file import ArchiveFile, FailsEtag, reads_all
 from ..common.wire import segments_per_block
 
 UNTRACEABLE = (rmec.Error, DiskFileError, OSError)
@@ -26,7 +26,7 @@ class Traces:
     status to give. After a later one, the traces before it are sent and the connection ends.
 
     If the asker has `verified` the traces, the archive is never hashed. Otherwise it is if all of
-    it is read anyway, or a fragment is bad, and Swift may then quarantine it.
+    it is read anyway, or a fragment is bad, and is quarantined if it fails its ETag.
     """
 
     def __init__(
@@ -55,7 +55,7 @@ class Traces:
         per_block = segments_per_block(file.fragment_size)
         block: list[bytes] = []
         try:
-            # A block waits for the next read, so Swift has judged the archive before the last.
+            # A block waits for the next read, so the archive has been judged before the last.
             for fragment in file.checked() if hashed else file.unchecked(first, self._query):
                 trace = rmec.trace(fragment, self._query)
                 if len(block) == per_block:
@@ -66,7 +66,8 @@ class Traces:
             complain(error)
             if not self._verified and isinstance(error, (rmec.BadFragment, OSError)):
                 file.audit()
-            if block:
+            # With its last block, the answer would be whole, and pass for a sound archive's.
+            if block and not isinstance(error, FailsEtag):
                 yield b"".join(block)
             raise
         yield b"".join(block)
