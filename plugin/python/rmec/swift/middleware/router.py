@@ -6,8 +6,14 @@ from typing import Any, Mapping
 from swift.obj.diskfile import DiskFileRouter
 
 
-def router_of(app: Any, conf: Mapping[str, str], logger: Any) -> Any:
-    """The object server's own, since its section may say where the devices are."""
+def servers_router(app: Any) -> Any:
+    """The object server's own. None if it has none, or a filter on the way hides it."""
     while app is not None and not hasattr(app, "_diskfile_router"):
         app = getattr(app, "app", None)
-    return app._diskfile_router if app else DiskFileRouter(conf, logger)
+    return None if app is None else app._diskfile_router
+
+
+def router_of(app: Any, conf: Mapping[str, str], logger: Any) -> Any:
+    """The object server's own if it can, since its section may say where the devices are."""
+    router = servers_router(app)
+    return DiskFileRouter(conf, logger) if router is None else router
