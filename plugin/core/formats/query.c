@@ -2,6 +2,7 @@
 
 #include "algebra/span.h"
 #include "base/report.h"
+#include "base/set.h"
 #include "codes/couplings.h"
 
 enum {
@@ -13,23 +14,52 @@ enum {
     AT_MASKS = 4,
     /* Format 2 */
     AT_SLICES = 2,
-    LAYERED_SIZE = 7
+    LAYERED_SIZE = 7,
+    /* Format 3 */
+    AT_M = 2,
+    AT_DIGITS = 3,
+    AT_BITMAP = 4
 };
 
+_Static_assert(MOST_SLICES <= RMEC_MAX_FRAGMENTS, "a set has room for the numbers of all slices");
+_Static_assert(AT_BITMAP + MOST_SLICES / 8 <= RMEC_MAX_QUERY, "and a query for that set");
 _Static_assert(sizeof((struct query){0}.slices) == LAYERED_SIZE - AT_SLICES,
                "it is copied as bytes");
+
+struct rmec_set slices_by_digit(unsigned m, unsigned digits, unsigned digit, unsigned value)
+{
+    unsigned weight = power(m, digits - 1 - digit);
+    unsigned count = power(m, digits);
+    struct rmec_set slices = {{0}};
+    for (unsigned first = value * weight; first < count; first += m * weight)
+        for (unsigned slice = first; slice < first + weight; slice++)
+            rmec_set_add(&slices, slice);
+    return slices;
+}
+
+static struct query list_slices(unsigned m, unsigned digits, struct rmec_set slices)
+{
+    return (struct query){.family = FAMILY_LAYERED,
+                          .backend = BACKEND_RM_TRACE,
+                          .planes = 8 * power(m, digits),
+                          .bits = 8 * set_count(slices),
+                          .slices = {(uint8_t)m, (uint8_t)digits, LISTED_SLICES, 0, 0},
+                          .read = slices};
+}
 
 static struct query select_slices(unsigned m, unsigned digits, enum selection selection,
                                   unsigned digit, unsigned value)
 {
-    unsigned planes = 8 * power(m, digits);
-    return (struct query){
-        .family = FAMILY_LAYERED,
-        .backend = BACKEND_RM_TRACE,
-        .planes = planes,
-        .bits = selection == NO_SLICES ? 0 : planes / (selection == ALL_SLICES ? 1 : m),
-        .slices = {(uint8_t)m, (uint8_t)digits, (uint8_t)selection, (uint8_t)digit,
-                   (uint8_t)value}};
+    struct query query =
+        list_slices(m, digits,
+                    selection == SLICES_BY_DIGIT ? slices_by_digit(m, digits, digit, value)
+                                                 : set_below(power(m, digits)));
+    query.slices.selection = (uint8_t)selection;
+    query.slices.digit = (uint8_t)digit;
+    query.slices.value = (uint8_t)value;
+    if (selection == NO_SLICES)
+        query.bits = 0;
+    return query;
 }
 
 struct query query_witness(const struct spec *spec)
@@ -39,19 +69,22 @@ struct query query_witness(const struct spec *spec)
     return (struct query){.backend = spec->backend, .planes = spec_symbol_bits(spec)};
 }
 
-struct query query_whole(const struct spec *spec)
+struct query query_for_slices(const struct spec *spec, struct rmec_set slices)
 {
-    return select_slices(spec->m, spec->digits, ALL_SLICES, 0, 0);
-}
-
-struct query query_by_digit(const struct spec *spec, unsigned digit, unsigned value)
-{
-    return select_slices(spec->m, spec->digits, SLICES_BY_DIGIT, digit, value);
+    if (set_count(slices) == spec_slices(spec))
+        return select_slices(spec->m, spec->digits, ALL_SLICES, 0, 0);
+    for (unsigned digit = 0; digit < spec->digits; digit++) {
+        unsigned value = set_next(&slices, 0) / power(spec->m, spec->digits - 1 - digit) % spec->m;
+        struct query query = select_slices(spec->m, spec->digits, SLICES_BY_DIGIT, digit, value);
+        if (set_equal(query.read, slices))
+            return query;
+    }
+    return list_slices(spec->m, spec->digits, slices);
 }
 
 unsigned query_bits_read(const struct query *query)
 {
-    return query->slices.selection == SLICES_BY_DIGIT ? query->bits : query->planes;
+    return query->family == FAMILY_LAYERED && query->bits ? query->bits : query->planes;
 }
 
 unsigned query_slices(const struct query *query)
@@ -61,14 +94,18 @@ unsigned query_slices(const struct query *query)
 
 bool query_reads_slice(const struct query *query, unsigned slice)
 {
-    if (query->slices.selection != SLICES_BY_DIGIT)
-        return true;
-    unsigned weight = power(query->slices.m, query->slices.digits - 1U - query->slices.digit);
-    return slice / weight % query->slices.m == query->slices.value;
+    return query->family != FAMILY_LAYERED || rmec_set_has(&query->read, slice);
+}
+
+unsigned query_version(const struct query *query)
+{
+    return query->slices.selection == LISTED_SLICES ? LIST_VERSION : family_format(query->family);
 }
 
 size_t query_size(const struct query *query)
 {
+    if (query_version(query) == LIST_VERSION)
+        return AT_BITMAP + divide_up(query_slices(query), 8);
     if (query->family == FAMILY_LAYERED)
         return LAYERED_SIZE;
     return AT_MASKS + query->bits * divide_up(query->planes, 8);
@@ -98,8 +135,8 @@ static enum rmec_status parse_masks(const uint8_t *bytes, size_t size, struct qu
     return RMEC_OK;
 }
 
-static enum rmec_status parse_slices(const uint8_t *bytes, size_t size, struct query *query,
-                                     struct rmec_report *report)
+static enum rmec_status parse_selection(const uint8_t *bytes, size_t size, struct query *query,
+                                        struct rmec_report *report)
 {
     if (size < LAYERED_SIZE)
         return FAIL(report, RMEC_BAD_QUERY, "the query is cut short");
@@ -108,8 +145,6 @@ static enum rmec_status parse_slices(const uint8_t *bytes, size_t size, struct q
     unsigned digits = query->slices.digits;
     unsigned digit = query->slices.digit;
     unsigned value = query->slices.value;
-    if (bytes[AT_BACKEND] != BACKEND_RM_TRACE || !most_layered_fragments(m, digits))
-        return FAIL(report, RMEC_BAD_QUERY, "the query is for no layout that rmec knows");
     if (query->slices.selection == SLICES_BY_DIGIT
             ? digit >= digits || value >= m
             : query->slices.selection > SLICES_BY_DIGIT || digit || value)
@@ -118,18 +153,37 @@ static enum rmec_status parse_slices(const uint8_t *bytes, size_t size, struct q
     return RMEC_OK;
 }
 
+static enum rmec_status parse_list(const uint8_t *bytes, size_t size, struct query *query,
+                                   struct rmec_report *report)
+{
+    unsigned count = power(bytes[AT_M], bytes[AT_DIGITS]);
+    if (size < AT_BITMAP + divide_up(count, 8))
+        return FAIL(report, RMEC_BAD_QUERY, "the query is cut short");
+    struct rmec_set slices = {{0}};
+    memcpy(slices.bits, bytes + AT_BITMAP, divide_up(count, 8));
+    if (set_is_empty(slices) || !set_within(slices, set_below(count)))
+        return FAIL(report, RMEC_BAD_QUERY,
+                    "the query lists no slice, or one that its layout lacks");
+    *query = list_slices(bytes[AT_M], bytes[AT_DIGITS], slices);
+    return RMEC_OK;
+}
+
 enum rmec_status query_parse_prefix(const uint8_t *bytes, size_t size, struct query *query,
                                     struct rmec_report *report)
 {
     if (size < AT_MASKS || !bytes[AT_FORMAT])
         return FAIL(report, RMEC_BAD_QUERY, "this is not a query; take one from a plan");
-    if (bytes[AT_FORMAT] > NEWEST_FORMAT)
+    if (bytes[AT_FORMAT] > NEWEST_QUERY)
         return FAIL(report, RMEC_UNSUPPORTED,
                     "the query has format %u, and this rmec reads up to %u: upgrade rmec",
-                    bytes[AT_FORMAT], NEWEST_FORMAT);
-    if (bytes[AT_FORMAT] == family_format(FAMILY_LAYERED))
-        return parse_slices(bytes, size, query, report);
-    return parse_masks(bytes, size, query, report);
+                    bytes[AT_FORMAT], NEWEST_QUERY);
+    if (bytes[AT_FORMAT] == family_format(FAMILY_SCALAR))
+        return parse_masks(bytes, size, query, report);
+    if (bytes[AT_BACKEND] != BACKEND_RM_TRACE ||
+        !most_layered_fragments(bytes[AT_M], bytes[AT_DIGITS]))
+        return FAIL(report, RMEC_BAD_QUERY, "the query is for no layout that rmec knows");
+    return bytes[AT_FORMAT] == LIST_VERSION ? parse_list(bytes, size, query, report)
+                                            : parse_selection(bytes, size, query, report);
 }
 
 enum rmec_status query_parse(const uint8_t *bytes, size_t size, struct query *query,
@@ -146,8 +200,14 @@ enum rmec_status query_parse(const uint8_t *bytes, size_t size, struct query *qu
 
 void query_write(const struct query *query, uint8_t *bytes)
 {
-    bytes[AT_FORMAT] = (uint8_t)family_format(query->family);
+    bytes[AT_FORMAT] = (uint8_t)query_version(query);
     bytes[AT_BACKEND] = (uint8_t)query->backend;
+    if (query_version(query) == LIST_VERSION) {
+        bytes[AT_M] = query->slices.m;
+        bytes[AT_DIGITS] = query->slices.digits;
+        memcpy(bytes + AT_BITMAP, query->read.bits, query_size(query) - AT_BITMAP);
+        return;
+    }
     if (query->family == FAMILY_LAYERED) {
         memcpy(bytes + AT_SLICES, &query->slices, sizeof query->slices);
         return;
@@ -165,6 +225,6 @@ bool query_equal(const struct query *a, const struct query *b)
         a->bits != b->bits)
         return false;
     if (a->family == FAMILY_LAYERED)
-        return memcmp(&a->slices, &b->slices, sizeof a->slices) == 0;
+        return memcmp(&a->slices, &b->slices, sizeof a->slices) == 0 && set_equal(a->read, b->read);
     return memcmp(a->mask, b->mask, a->bits * sizeof *a->mask) == 0;
 }

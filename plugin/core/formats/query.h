@@ -5,11 +5,18 @@
 #include "codes/spec.h"
 #include "kernels/layout.h"
 
+/* The newest version of queries and traces. That of fragments is NEWEST_FORMAT. */
+#define NEWEST_QUERY 3
+
+/* The version in which a query lists its slices. */
+#define LIST_VERSION 3
+
 /* Which slices of a layered fragment a trace has. */
 enum selection {
     NO_SLICES = 0, /* and every check */
     ALL_SLICES = 1,
-    SLICES_BY_DIGIT = 2
+    SLICES_BY_DIGIT = 2,
+    LISTED_SLICES = 3 /* this is version 3, which has no byte for it */
 };
 
 struct query {
@@ -29,14 +36,18 @@ struct query {
         uint8_t digit;
         uint8_t value;
     } slices;
+    struct rmec_set read; /* the numbers of the slices that its helper reads */
 };
 
 /* The query for no planes: signatures alone. */
 struct query query_witness(const struct spec *spec);
 
-/* These two are for a layered code. */
-struct query query_whole(const struct spec *spec);
-struct query query_by_digit(const struct spec *spec, unsigned digit, unsigned value);
+/* For a layered code: the query for these slices, at least one, in the oldest version that can name
+ * them. */
+struct query query_for_slices(const struct spec *spec, struct rmec_set slices);
+
+/* The slices of a layered fragment in whose numbers a digit has a value. */
+struct rmec_set slices_by_digit(unsigned m, unsigned digits, unsigned digit, unsigned value);
 
 enum rmec_status query_parse(const uint8_t *bytes, size_t size, struct query *query,
                              struct rmec_report *report);
@@ -45,6 +56,7 @@ enum rmec_status query_parse(const uint8_t *bytes, size_t size, struct query *qu
 enum rmec_status query_parse_prefix(const uint8_t *bytes, size_t size, struct query *query,
                                     struct rmec_report *report);
 
+unsigned query_version(const struct query *query);
 size_t query_size(const struct query *query);
 void query_write(const struct query *query, uint8_t *bytes);
 bool query_equal(const struct query *a, const struct query *b);

@@ -81,10 +81,10 @@ static enum rmec_status check_envelope(const uint8_t *bytes, size_t size,
     size_t header_size = bytes[AT_HEADER_SIZE];
     if (header_size < AT_QUERY + CRC_SIZE || header_size > size || !crc_holds(bytes, header_size))
         return FAIL(report, RMEC_BAD_TRACE, "its header is damaged or cut short");
-    if (!bytes[AT_FORMAT] || bytes[AT_FORMAT] > NEWEST_FORMAT)
+    if (!bytes[AT_FORMAT] || bytes[AT_FORMAT] > NEWEST_QUERY)
         return FAIL(report, RMEC_UNSUPPORTED,
                     "it has trace format %u, and this rmec reads up to %u: upgrade rmec",
-                    bytes[AT_FORMAT], NEWEST_FORMAT);
+                    bytes[AT_FORMAT], NEWEST_QUERY);
     return RMEC_OK;
 }
 
@@ -98,7 +98,7 @@ enum rmec_status trace_parse_header(const uint8_t *bytes, size_t size, struct tr
     *trace = (struct trace){.header.index = bytes[AT_INDEX]};
     size_t header_size = bytes[AT_HEADER_SIZE];
     if (query_parse_prefix(bytes + AT_QUERY, header_size - AT_QUERY, &trace->query, report) ||
-        bytes[AT_FORMAT] != family_format(trace->query.family) ||
+        bytes[AT_FORMAT] != query_version(&trace->query) ||
         header_size != trace_header_size(&trace->query) || bytes[AT_CRC_KIND] > CRC_ABSENT)
         return FAIL(report, RMEC_BAD_TRACE, "its header is malformed");
 
@@ -141,7 +141,8 @@ const uint8_t *trace_match(struct rmec_buffer trace, const uint8_t *model,
     size_t header_size = trace_header_size(query);
     size_t length = query_size(query);
     if (trace.size != header_size + body_size(query, load32(model + AT_PAYLOAD_SIZE)) ||
-        !same_fields(bytes, model, AT_MAGIC, AT_INDEX) ||
+        !same_fields(bytes, model, AT_MAGIC, AT_FORMAT) ||
+        bytes[AT_FORMAT] != query_version(query) ||
         !same_fields(bytes, model, AT_CHECKSUM_TYPE, AT_HEADER_SIZE) ||
         bytes[AT_HEADER_SIZE] != header_size ||
         !same_fields(bytes, model, AT_LIBRARY_VERSION, AT_QUERY) ||
@@ -158,7 +159,7 @@ void trace_write_header(const struct trace *trace, uint8_t *bytes)
     size_t size = trace_header_size(&trace->query);
     memset(bytes, 0, size);
     memcpy(bytes + AT_MAGIC, magic, sizeof magic);
-    bytes[AT_FORMAT] = (uint8_t)family_format(trace->query.family);
+    bytes[AT_FORMAT] = (uint8_t)query_version(&trace->query);
     bytes[AT_INDEX] = (uint8_t)header->index;
     bytes[AT_CHECKSUM_TYPE] = (uint8_t)header->style.checksum_type;
     bytes[AT_CRC_KIND] = (uint8_t)header->style.crc_kind;

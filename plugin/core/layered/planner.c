@@ -36,8 +36,9 @@ static struct query repair_query(const struct rmec_code *code, unsigned lost, un
     unsigned seat = seat_of(layers, lost);
     unsigned other = seat_of(layers, helper);
     if (digit_of(layers, other) == digit_of(layers, seat) && other % layers->m == seat % layers->m)
-        return query_whole(&code->spec);
-    return query_by_digit(&code->spec, digit_of(layers, seat), seat % layers->m);
+        return query_for_slices(&code->spec, set_below(spec_slices(&code->spec)));
+    return query_for_slices(&code->spec, slices_by_digit(layers->m, layers->digits,
+                                                         digit_of(layers, seat), seat % layers->m));
 }
 
 /* Cost first, and bytes to break a tie. */
@@ -58,7 +59,8 @@ static bool slices_are_cheaper(const struct rmec_code *code, const struct rmec_l
     SET_FOR_EACH (index, &helpers)
         by_slices += price(loss, index, repair_query(code, set_next(&loss->lost, 0), index));
     SET_FOR_EACH (index, &whole)
-        by_whole += price(loss, index, query_whole(&code->spec));
+        by_whole +=
+            price(loss, index, query_for_slices(&code->spec, set_below(spec_slices(&code->spec))));
     return by_slices < by_whole;
 }
 
@@ -77,8 +79,9 @@ enum rmec_status layered_plan(struct rmec_plan *plan, const struct rmec_loss *lo
     struct rmec_set helpers = by_slices ? loss_available(&code->spec, loss) : whole;
     SET_FOR_EACH (index, &helpers)
         plan_add_helper(plan, index,
-                        by_slices ? repair_query(code, set_next(&loss->lost, 0), index)
-                                  : query_whole(&code->spec));
+                        by_slices
+                            ? repair_query(code, set_next(&loss->lost, 0), index)
+                            : query_for_slices(&code->spec, set_below(spec_slices(&code->spec))));
     plan->method = by_slices ? "coupled layers" : "whole fragments";
     return RMEC_OK;
 }
