@@ -21,9 +21,11 @@ libcore_la_SOURCES = \
 	%D%/schemes/linearized.c %D%/schemes/methods.h %D%/schemes/paper.c %D%/schemes/question.c \
 	%D%/schemes/question.h %D%/schemes/search.c %D%/schemes/stored.c %D%/schemes/whole.c \
 	%D%/layered/audit.c %D%/layered/audit.h %D%/layered/circuit.c %D%/layered/circuit.h \
-	%D%/layered/encode.c %D%/layered/flow.c %D%/layered/flow.h %D%/layered/helper.c \
+	%D%/layered/draft.c %D%/layered/draft.h %D%/layered/encode.c %D%/layered/equations.c \
+	%D%/layered/equations.h %D%/layered/flow.c %D%/layered/flow.h %D%/layered/helper.c \
 	%D%/layered/helper.h %D%/layered/layered.c %D%/layered/layered.h %D%/layered/planner.c \
-	%D%/layered/prune.c %D%/layered/prune.h %D%/layered/rebuild.c %D%/layered/recover.c \
+	%D%/layered/proof.c %D%/layered/prune.c %D%/layered/prune.h %D%/layered/rebuild.c \
+	%D%/layered/recover.c \
 	%D%/coding/decode.c %D%/coding/encode.c %D%/coding/handle.c %D%/coding/handle.h \
 	%D%/repair/answers.c %D%/repair/answers.h %D%/repair/helper.c %D%/repair/plan.c \
 	%D%/repair/plan.h %D%/repair/rebuild.c

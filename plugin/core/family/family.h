@@ -70,7 +70,7 @@ struct family {
     /* Shows that the plan's queries, whoever chose them, determine the lost fragments, and fills in
      * the rest of the plan. */
     enum rmec_status (*prove)(struct rmec_plan *plan, struct rmec_report *report);
-    void (*forget)(void *proof); /* NULL if it leaves no proof */
+    void (*forget)(void *proof);
 
     /* The helper's side: writes what follows the trace's header, and completes `trace`. */
     enum rmec_status (*trace)(struct trace *trace, const uint8_t *payload, uint8_t *body,

@@ -34,10 +34,10 @@ struct circuit {
 
 /* A pattern's variant. */
 enum source {
-    FROM_WHOLE_FRAGMENTS, /* exactly k are present */
-    FROM_REPAIR_LAYERS    /* one is wanted, from the slices that its repair takes of all others */
+    FROM_WHOLE_FRAGMENTS /* exactly k are present */
 };
 
 struct recipe circuit_recipe(const struct layers *layers);
+void circuit_destroy(struct cached *circuit);
 
 #endif

@@ -31,7 +31,11 @@ static bool independent(const struct rmec_code *code, struct rmec_set present,
     return true;
 }
 
-/* A plan's circuit lives in the code's cache, so it has no proof to forget. */
+static void forget(void *proof)
+{
+    cache_release(proof);
+}
+
 const struct family layered_family = {
     .open = open_code,
     .close = close_code,
@@ -43,6 +47,7 @@ const struct family layered_family = {
     .check = layered_check,
     .plan = layered_plan,
     .prove = layered_prove,
+    .forget = forget,
     .trace = layered_trace,
     .rebuild = layered_rebuild,
     .judge = layered_judge,

@@ -1,7 +1,6 @@
 /* A layered code has two plans: some slices of every other fragment, or k whole ones. */
 #include "base/report.h"
 #include "family/loss.h"
-#include "layered/circuit.h"
 #include "layered/layered.h"
 
 static enum rmec_status cheapest_whole(const struct rmec_code *code, const struct rmec_loss *loss,
@@ -84,44 +83,4 @@ enum rmec_status layered_plan(struct rmec_plan *plan, const struct rmec_loss *lo
                             : query_for_slices(&code->spec, set_below(spec_slices(&code->spec))));
     plan->method = by_slices ? "coupled layers" : "whole fragments";
     return RMEC_OK;
-}
-
-struct rmec_set whole_helpers(const struct rmec_plan *plan)
-{
-    struct rmec_set whole = {{0}};
-    SET_FOR_EACH (index, &plan->helpers)
-        if (plan->query[index].bits == plan->query[index].planes)
-            rmec_set_add(&whole, index);
-    return whole;
-}
-
-static bool is_sent(const struct rmec_plan *plan, uint16_t operand)
-{
-    unsigned slices = layers_of(plan->code)->slices;
-    return operand == NO_OPERAND ||
-           (rmec_set_has(&plan->helpers, operand / slices) && plan->query[operand / slices].bits &&
-            query_reads_slice(&plan->query[operand / slices], operand % slices));
-}
-
-/* Any k whole fragments do, as the couplings were proved to ensure. Otherwise the circuit of the
- * repair must read nothing that is not sent. */
-enum rmec_status layered_prove(struct rmec_plan *plan, struct rmec_report *report)
-{
-    const struct rmec_code *code = plan->code;
-    plan->verifies = true;
-    if (set_count(whole_helpers(plan)) >= code->k)
-        return RMEC_OK;
-
-    bool proved = set_count(plan->lost) == 1;
-    if (proved) {
-        struct pattern pattern = {.wanted = plan->lost, .variant = FROM_REPAIR_LAYERS};
-        struct circuit *circuit = (struct circuit *)cache_acquire(code->cache, &pattern);
-        if (!circuit)
-            return FAIL_MEMORY(report);
-        for (size_t i = 0; i < circuit->term_count; i++)
-            proved &=
-                is_sent(plan, circuit->terms[i].slice) && is_sent(plan, circuit->terms[i].partner);
-        cache_release(&circuit->cached);
-    }
-    return proved ? RMEC_OK : plan_fail_undetermined(plan, report);
 }

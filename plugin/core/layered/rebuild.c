@@ -45,54 +45,86 @@ static enum rmec_status from_whole(const struct rmec_plan *plan, const struct an
 static void take_slices(struct flow *flow, uint64_t *checks, const struct query *query,
                         const struct answers *answers, unsigned index)
 {
+    if (!query->bits)
+        return;
     const uint8_t *slice = answers->body[index];
     const uint8_t *check = slice + query_slices_sent(query) * flow->length;
-    for (unsigned z = 0, i = index * query_slices(query); z < query_slices(query); z++, i++) {
-        if (!query_reads_slice(query, z))
-            continue;
-        flow->slice[i].bytes = (uint8_t *)slice;
-        checks[i] = check_load(check, answers->header.identity.tag, index, z);
+    SET_FOR_EACH (z, &query->read) {
+        size_t operand = (size_t)index * query_slices(query) + z;
+        flow->slice[operand].bytes = (uint8_t *)slice;
+        checks[operand] = check_load(check, answers->header.identity.tag, index, z);
         slice += flow->length;
         check += CHECK_SIZE;
     }
 }
 
-static enum rmec_status from_layers(const struct rmec_plan *plan, const struct answers *answers,
-                                    uint8_t *payload, struct rmec_report *report)
+static bool open_flow(struct flow *flow, const struct rmec_plan *plan, size_t length)
 {
-    const struct identity *identity = &answers->header.identity;
+    cache_hold(plan->proof);
+    return flow_adopt(flow, plan->code, plan->proof, length);
+}
+
+/* Writes the lost payloads. `checks` gets those that the helpers sent, and `found` those of the
+ * rebuilt slices, both by operand. */
+static bool rebuild_slices(const struct rmec_plan *plan, const struct answers *answers,
+                           uint8_t *const *payloads, uint64_t *checks, uint64_t *found)
+{
     size_t slices = layers_of(plan->code)->slices;
-    unsigned lost = set_next(&plan->lost, 0);
-    struct pattern pattern = {.wanted = plan->lost, .variant = FROM_REPAIR_LAYERS};
     struct flow flow;
-    uint64_t found[MOST_SLICES] = {0};
-    uint64_t *checks = malloc(plan->code->n * slices * sizeof *checks);
-    bool ok = flow_open(&flow, plan->code, &pattern, slice_size(identity)) && checks;
+    bool ok = open_flow(&flow, plan, slice_size(&answers->header.identity));
     if (ok) {
         SET_FOR_EACH (index, &plan->helpers)
             take_slices(&flow, checks, &plan->query[index], answers, index);
-        for (size_t z = 0; z < slices; z++)
-            flow.slice[lost * slices + z] =
-                (struct slice){payload + z * flow.length, NULL, &found[z]};
+        SET_FOR_EACH (index, &plan->lost) {
+            uint8_t *payload = *payloads++;
+            for (size_t z = 0, i = index * slices; z < slices; z++, i++)
+                flow.slice[i] =
+                    (struct slice){.bytes = payload + z * flow.length, .check = &found[i]};
+        }
         flow_run(&flow);
     }
     flow_close(&flow);
+    return ok;
+}
 
-    enum rmec_status status = RMEC_OK;
-    if (!ok || !derive_checks(plan->code, &pattern, checks))
-        status = FAIL_MEMORY(report);
-    else if (memcmp(found, checks + lost * slices, slices * CHECK_SIZE) != 0)
-        status = blame(plan, answers, report);
-    else
-        checks_store(payload + identity->payload_size, found, slices, identity->tag, lost);
+static bool predict_checks(const struct rmec_plan *plan, uint64_t *checks)
+{
+    struct flow flow;
+    bool ok = open_flow(&flow, plan, sizeof *checks);
+    if (ok) {
+        for (size_t i = 0; i < flow.count; i++)
+            flow.slice[i].bytes = (uint8_t *)&checks[i];
+        flow_run(&flow);
+    }
+    flow_close(&flow);
+    return ok;
+}
+
+static enum rmec_status from_layers(const struct rmec_plan *plan, const struct answers *answers,
+                                    uint8_t *const *payloads, struct rmec_report *report)
+{
+    const struct identity *identity = &answers->header.identity;
+    size_t slices = layers_of(plan->code)->slices;
+    size_t count = plan->code->n * slices;
+    uint64_t *checks = calloc(2 * count, sizeof *checks);
+    if (!checks || !rebuild_slices(plan, answers, payloads, checks, checks + count) ||
+        !predict_checks(plan, checks)) {
+        free(checks);
+        return FAIL_MEMORY(report);
+    }
+    bool as_predicted = true;
+    SET_FOR_EACH (index, &plan->lost) {
+        const uint64_t *predicted = checks + index * slices;
+        as_predicted &= memcmp(predicted + count, predicted, slices * CHECK_SIZE) == 0;
+        checks_store(*payloads++ + identity->payload_size, predicted, slices, identity->tag, index);
+    }
     free(checks);
-    return status;
+    return as_predicted ? RMEC_OK : blame(plan, answers, report);
 }
 
 enum rmec_status layered_rebuild(const struct rmec_plan *plan, const struct answers *answers,
                                  uint8_t *const *payloads, struct rmec_report *report)
 {
-    if (set_count(whole_helpers(plan)) >= plan->code->k)
-        return from_whole(plan, answers, payloads, report);
-    return from_layers(plan, answers, payloads[0], report);
+    return plan->proof ? from_layers(plan, answers, payloads, report)
+                       : from_whole(plan, answers, payloads, report);
 }
