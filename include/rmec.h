@@ -280,7 +280,10 @@ struct rmec_loss {
     enum rmec_goal goal;
     enum rmec_witnesses witnesses;
     unsigned subfield; /* the size of the paper's subfield; 0 for 2 */
-    uint64_t reserved[4];
+    /* The newest version of query that the helpers know; 0 for any. A query's first byte is its
+     * version. Release 1.1.0 knows 2, and answers a newer one with RMEC_UNSUPPORTED. */
+    uint64_t query_version;
+    uint64_t reserved[3];
 };
 
 struct rmec_plan;

@@ -25,7 +25,7 @@ libcore_la_SOURCES = \
 	%D%/layered/equations.h %D%/layered/flow.c %D%/layered/flow.h %D%/layered/helper.c \
 	%D%/layered/helper.h %D%/layered/layered.c %D%/layered/layered.h %D%/layered/planner.c \
 	%D%/layered/proof.c %D%/layered/prune.c %D%/layered/prune.h %D%/layered/rebuild.c \
-	%D%/layered/recover.c \
+	%D%/layered/recover.c %D%/layered/thrift.c %D%/layered/thrift.h \
 	%D%/coding/decode.c %D%/coding/encode.c %D%/coding/handle.c %D%/coding/handle.h \
 	%D%/repair/answers.c %D%/repair/answers.h %D%/repair/helper.c %D%/repair/plan.c \
 	%D%/repair/plan.h %D%/repair/rebuild.c

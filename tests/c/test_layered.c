@@ -216,15 +216,125 @@ TEST(every_shape_stores_the_references_bytes_and_repairs_for_at_most_k)
     }
 }
 
-TEST(with_a_helper_away_or_dear_or_several_lost_a_repair_takes_k_whole_fragments)
+/* What the repairs of all pairs really read and send, on average, in fragments. */
+static double mean_over_pairs(const struct sample *sample, bool both_lost)
+{
+    double sum = 0;
+    unsigned count = 0;
+    for (unsigned a = 0; a < sample->n; a++) {
+        for (unsigned b = both_lost ? a + 1 : 0; b < sample->n; b++) {
+            if (a == b)
+                continue;
+            struct rmec_loss loss = {.lost = both_lost ? SET(a, b) : SET(a),
+                                     .unavailable = both_lost ? EMPTY : SET(b)};
+            struct costs costs;
+            double traffic = repair(sample, loss, &costs);
+            assert_true(traffic <= rmec_code_k(sample->code));
+            assert_near(costs.sent, traffic, 0.03);
+            assert_near(costs.read, traffic, 0.03);
+            sum += costs.read > costs.sent ? costs.read : costs.sent;
+            count++;
+        }
+    }
+    return sum / count;
+}
+
+TEST(every_pair_lost_or_away_is_repaired_within_3_percent_of_its_figure)
+{
+    static const struct {
+        const char *spec;
+        double away, both;
+    } rows[] = {{"rm_layered:6+3", 4.75, 5.33},
+                {"rm_layered:8+4", 5.12, 6.00},
+                {"rm_layered:10+4", 6.26, 7.34},
+                {"rm_layered:12+4", 7.52, 8.77}};
+    for (size_t r = 0; r < COUNT_OF(rows); r++) {
+        struct rmec_code *code = make_code(rows[r].spec);
+        struct sample sample = sample_make(code, 300000, r, r % 2);
+        assert_near(mean_over_pairs(&sample, false), rows[r].away, 0.03);
+        assert_near(mean_over_pairs(&sample, true), rows[r].both, 0.03);
+        sample_free(&sample);
+        rmec_code_destroy(code);
+    }
+}
+
+static uint64_t price_of(const struct rmec_code *code, struct rmec_loss loss)
+{
+    struct rmec_plan *plan = make_plan(code, loss);
+    uint64_t price = 0;
+    for (unsigned i = 0; i < rmec_code_n(code); i++) {
+        assert_true(!rmec_plan_query(plan, i).size || !rmec_set_has(&loss.unavailable, i));
+        price += (uint64_t)loss.costs[i] * rmec_plan_bits(plan, i);
+    }
+    rmec_plan_destroy(plan);
+    return price;
+}
+
+static void repair_a_random_loss(const struct sample *sample, struct rng *rng)
+{
+    unsigned k = rmec_code_k(sample->code);
+    uint32_t prices[MOST_SEATS];
+    unsigned spread = power(10, rng_below(rng, 3));
+    for (unsigned i = 0; i < sample->n; i++)
+        prices[i] = rng_below(rng, 3) ? 1 : rng_below(rng, spread + 1);
+    struct rmec_set gone =
+        random_set(rng, set_below(sample->n), 1 + rng_below(rng, sample->n - k - 1));
+    struct rmec_loss loss = {.lost = random_set(rng, gone, 1 + rng_below(rng, set_count(gone))),
+                             .costs = prices};
+    loss.unavailable = set_minus(gone, loss.lost);
+    struct costs costs;
+    assert_true(repair(sample, loss, &costs) <= k);
+    uint64_t best = price_of(sample->code, loss);
+    loss.query_version = 2;
+    uint64_t older = price_of(sample->code, loss);
+    loss.scheme = RMEC_SCHEME_WHOLE;
+    assert_true(best <= older && older <= price_of(sample->code, loss));
+}
+
+TEST(any_loss_of_any_shape_at_any_costs_is_repaired_for_no_more_than_whole_fragments)
+{
+    struct rng rng = {4};
+    for (unsigned m = 2; m <= 5; m++) {
+        for (unsigned digits = usual_digits(m); most_layered_fragments(m, digits); digits++) {
+            unsigned tries = digits == usual_digits(m) && SWEEP_STRIDE == 1 ? 8 : 1;
+            for (unsigned k = most_layered_fragments(m, digits) - m; k > 0; k -= k > 3 ? 3 : 1) {
+                struct rmec_code *code = layered_code(k, m, digits);
+                struct sample sample = sample_make(code, rng_below(&rng, 4) * 9001, k, false);
+                for (unsigned try = 0; try < tries; try++)
+                    repair_a_random_loss(&sample, &rng);
+                sample_free(&sample);
+                rmec_code_destroy(code);
+            }
+        }
+    }
+}
+
+TEST(a_dear_helper_is_left_out_for_the_price_of_one_that_is_away)
+{
+    struct rmec_code *code = make_code("rm_layered:10+4");
+    for (unsigned dear = 1; dear < 14; dear++) {
+        uint32_t costs[14];
+        for (unsigned i = 0; i < 14; i++)
+            costs[i] = i == dear ? 100 : 1;
+        struct rmec_loss loss = {.lost = SET(0), .costs = costs};
+        uint64_t price = price_of(code, loss);
+        loss.unavailable = SET(dear);
+        assert_int_equal(price, price_of(code, loss));
+        assert_true(price < 8 * rmec_code_planes(code));
+    }
+    rmec_code_destroy(code);
+}
+
+TEST(with_no_helper_to_spare_or_older_queries_a_repair_takes_k_whole_fragments)
 {
     struct rmec_code *code = make_code("rm_layered:10+4");
     struct sample sample = sample_make(code, 50000, 3, true);
     uint32_t dear[14] = {1, 1, 1, 1, 1, 100, 1, 1, 1, 1, 1, 1, 1, 1};
-    const struct rmec_loss losses[] = {{.lost = SET(0), .unavailable = SET(5)},
-                                       {.lost = SET(0), .costs = dear},
+    const struct rmec_loss losses[] = {{.lost = SET(0), .unavailable = SET(5), .query_version = 2},
+                                       {.lost = SET(0), .costs = dear, .query_version = 2},
+                                       {.lost = SET(5, 12), .query_version = 2},
                                        {.lost = SET(5), .scheme = RMEC_SCHEME_WHOLE},
-                                       {.lost = SET(5, 12)},
+                                       {.lost = SET(0), .unavailable = SET(5, 6, 7)},
                                        {.lost = SET(1, 5, 9, 13)}};
     for (size_t i = 0; i < COUNT_OF(losses); i++) {
         struct costs costs;
@@ -240,10 +350,45 @@ TEST(with_a_helper_away_or_dear_or_several_lost_a_repair_takes_k_whole_fragments
     struct rmec_loss paper = {.lost = SET(0), .scheme = RMEC_SCHEME_PAPER};
     struct rmec_loss fatal = {.lost = SET(0, 1), .unavailable = SET(2, 3, 4)};
     assert_int_equal(rmec_plan_create(code, &paper, &plan, NULL), RMEC_NO_SCHEME);
+    struct rmec_loss ancient = {.lost = SET(0), .query_version = 1};
+    assert_int_equal(rmec_plan_create(code, &ancient, &plan, NULL), RMEC_NO_SCHEME);
     assert_int_equal(rmec_paper_bound(code, &paper, &bound, NULL), RMEC_NO_SCHEME);
     assert_int_equal(rmec_plan_create(code, &fatal, &plan, NULL), RMEC_UNRECOVERABLE);
     assert_ok(rmec_fragments_needed(code, &fatal.lost, NULL, &needed, NULL));
     assert_set_equal(needed, set_minus(set_below(12), fatal.lost));
+    sample_free(&sample);
+    rmec_code_destroy(code);
+}
+
+/* Whoever made the queries, they give the right fragments or no plan. */
+TEST(any_lists_of_slices_rebuild_what_they_determine)
+{
+    struct rng rng = {5};
+    struct rmec_code *code = make_code("rm_layered:6+3/81");
+    struct sample sample = sample_make(code, 9000, 1, false);
+    unsigned proved = 0;
+    for (unsigned try = 0; try < 40; try++) {
+        struct rmec_set lost = random_set(&rng, set_below(9), 1 + try % 2);
+        struct rmec_set helpers = set_minus(set_below(9), lost);
+        struct traces traces = {0};
+        SET_FOR_EACH (index, &helpers) {
+            uint8_t query[4 + 11] = {3, 182, 3, 4};
+            struct rmec_set slices = random_set(&rng, set_below(81), 80 - try / 2);
+            memcpy(query + 4, slices.bits, 11);
+            struct costs ignored = {0};
+            traces.list[traces.count++] = trace_from_extents(
+                &sample, index, (struct rmec_buffer){query, sizeof query}, &ignored);
+        }
+        struct rmec_plan *plan;
+        enum rmec_status status =
+            rmec_plan_from_traces(code, &lost, traces.list, traces.count, &plan, NULL);
+        assert_int_equal(status ? status : try_rebuild(&sample, plan, &traces, NULL),
+                         plan ? RMEC_OK : RMEC_UNRECOVERABLE);
+        proved += !status;
+        rmec_plan_destroy(plan);
+        traces_free(&traces);
+    }
+    assert_in_range(proved, 10, 35);
     sample_free(&sample);
     rmec_code_destroy(code);
 }
@@ -271,8 +416,12 @@ int main(void)
         cmocka_unit_test(each_table_of_couplings_decodes_every_loss_of_its_longest_code),
         cmocka_unit_test(each_repair_of_4_mib_reads_and_sends_within_3_percent_of_its_figure),
         cmocka_unit_test(every_shape_stores_the_references_bytes_and_repairs_for_at_most_k),
+        cmocka_unit_test(every_pair_lost_or_away_is_repaired_within_3_percent_of_its_figure),
         cmocka_unit_test(
-            with_a_helper_away_or_dear_or_several_lost_a_repair_takes_k_whole_fragments),
+            any_loss_of_any_shape_at_any_costs_is_repaired_for_no_more_than_whole_fragments),
+        cmocka_unit_test(a_dear_helper_is_left_out_for_the_price_of_one_that_is_away),
+        cmocka_unit_test(with_no_helper_to_spare_or_older_queries_a_repair_takes_k_whole_fragments),
+        cmocka_unit_test(any_lists_of_slices_rebuild_what_they_determine),
         cmocka_unit_test(a_size_that_no_fragment_has_gets_no_extents),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -109,30 +109,22 @@ static void rebuild_refuses(const struct scene *scene, const struct rmec_plan *p
     free(trace);
 }
 
-TEST(each_of_ten_thousand_corruptions_of_what_is_sent_is_refused_and_its_helper_named)
+struct trial {
+    const char *spec;
+    struct rmec_loss loss;
+    size_t length; /* of a slice */
+};
+
+/* Corrupts a trace and a fragment 1000 times for each trial. Returns how often the helper itself
+ * refused. The rest fell on slices that the query leaves unread. */
+static unsigned corrupt(const struct trial *trials, size_t count, struct rng rng)
 {
-    const struct {
-        const char *spec;
-        struct rmec_loss loss;
-        size_t length;
-    } rows[] = {{"rm_layered:10+4", {.lost = SET(0)}, 600},
-                {"rm_layered:10+4", {.lost = SET(3)}, 8},
-                {"rm_layered:10+4", {.lost = SET(12)}, 264},
-                {"rm_layered:10+4", {.lost = SET(2), .unavailable = SET(7)}, 80},
-                {"rm_layered:10+4", {.lost = SET(1, 4, 9, 11)}, 80},
-                {"rm_layered:10+4/64", {.lost = SET(9)}, 40},
-                {"rm_layered:4+2", {.lost = SET(5)}, 1000},
-                {"rm_layered:8+3", {.lost = SET(7)}, 256},
-                {"rm_layered:16+4", {.lost = SET(6)}, 64},
-                {"rm_layered:10+5", {.lost = SET(1)}, 72}};
-    struct rng rng = {7};
     unsigned refused_by_helpers = 0;
-    for (size_t r = 0; r < COUNT_OF(rows); r++) {
-        struct rmec_code *code = make_code(rows[r].spec);
+    for (const struct trial *trial = trials; trial < trials + count; trial++) {
+        struct rmec_code *code = make_code(trial->spec);
         struct scene scene;
-        scene_open(&scene, rows[r].spec,
-                   rows[r].length * rmec_code_k(code) * rmec_code_slices(code));
-        struct rmec_plan *plan = make_plan(code, rows[r].loss);
+        scene_open(&scene, trial->spec, trial->length * rmec_code_k(code) * rmec_code_slices(code));
+        struct rmec_plan *plan = make_plan(code, trial->loss);
         struct traces traces = traces_take(&scene.sample, plan);
         struct traces strangers = traces_take(&scene.other, plan);
         for (unsigned try = 0; try < 1000; try++) {
@@ -148,8 +140,46 @@ TEST(each_of_ten_thousand_corruptions_of_what_is_sent_is_refused_and_its_helper_
         rmec_code_destroy(code);
         scene_close(&scene);
     }
-    /* The rest fell on slices that the query leaves unread. */
-    assert_in_range(refused_by_helpers, 4000, 6000);
+    return refused_by_helpers;
+}
+
+TEST(each_of_ten_thousand_corruptions_of_what_is_sent_is_refused_and_its_helper_named)
+{
+    const struct trial trials[] = {
+        {"rm_layered:10+4", {.lost = SET(0)}, 600},
+        {"rm_layered:10+4", {.lost = SET(3)}, 8},
+        {"rm_layered:10+4", {.lost = SET(12)}, 264},
+        {"rm_layered:10+4", {.lost = SET(2), .unavailable = SET(7), .query_version = 2}, 80},
+        {"rm_layered:10+4", {.lost = SET(1, 4, 9, 11)}, 80},
+        {"rm_layered:10+4/64", {.lost = SET(9)}, 40},
+        {"rm_layered:4+2", {.lost = SET(5)}, 1000},
+        {"rm_layered:8+3", {.lost = SET(7)}, 256},
+        {"rm_layered:16+4", {.lost = SET(6)}, 64},
+        {"rm_layered:10+5", {.lost = SET(1)}, 72}};
+    assert_in_range(corrupt(trials, COUNT_OF(trials), (struct rng){7}), 4000, 6000);
+}
+
+TEST(so_is_each_of_ten_thousand_with_helpers_away_or_several_lost)
+{
+    const struct trial trials[] = {
+        {"rm_layered:10+4", {.lost = SET(2), .unavailable = SET(7)}, 600},
+        {"rm_layered:10+4", {.lost = SET(0), .unavailable = SET(1)}, 8},
+        {"rm_layered:10+4", {.lost = SET(4), .unavailable = SET(10, 13)}, 80},
+        {"rm_layered:10+4", {.lost = SET(0, 3)}, 264},
+        {"rm_layered:10+4", {.lost = SET(1, 12)}, 80},
+        {"rm_layered:10+4/64", {.lost = SET(9, 11)}, 40},
+        {"rm_layered:6+3", {.lost = SET(5), .unavailable = SET(0)}, 1000},
+        {"rm_layered:8+4", {.lost = SET(3, 7)}, 256},
+        {"rm_layered:12+4", {.lost = SET(6), .unavailable = SET(14)}, 64},
+        {"rm_layered:10+5", {.lost = SET(1, 2, 8)}, 72}};
+    for (size_t i = 0; i < COUNT_OF(trials); i++) {
+        struct rmec_code *code = make_code(trials[i].spec);
+        struct rmec_plan *plan = make_plan(code, trials[i].loss);
+        assert_true(rmec_plan_traffic(plan) < rmec_code_k(code));
+        rmec_plan_destroy(plan);
+        rmec_code_destroy(code);
+    }
+    assert_in_range(corrupt(trials, COUNT_OF(trials), (struct rng){9}), 6000, 8500);
 }
 
 static enum rmec_status quick_decode(const struct sample *sample, const struct rmec_buffer *offer,
@@ -319,6 +349,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(
             each_of_ten_thousand_corruptions_of_what_is_sent_is_refused_and_its_helper_named),
+        cmocka_unit_test(so_is_each_of_ten_thousand_with_helpers_away_or_several_lost),
         cmocka_unit_test(whole_fragments_decode_around_all_the_damage_that_the_code_can_bear),
         cmocka_unit_test(the_tag_names_up_to_two_fragments_that_are_wrong_under_valid_checks),
         cmocka_unit_test(a_repair_from_slices_passes_a_forgery_on_and_the_tag_still_names_both),

@@ -218,7 +218,7 @@ TEST(an_empty_or_out_of_range_loss_is_refused)
                                  {.lost = SET(6)},
                                  {.lost = SET(0), .unavailable = SET(255)},
                                  {.lost = SET(0), .scheme = 9},
-                                 {.lost = SET(0), .reserved = {0, 0, 0, 1}}};
+                                 {.lost = SET(0), .reserved = {0, 0, 1}}};
     for (size_t i = 0; i < COUNT_OF(losses); i++) {
         struct rmec_plan *plan;
         assert_int_equal(rmec_plan_create(code, &losses[i], &plan, NULL), RMEC_INVALID);

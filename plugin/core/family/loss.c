@@ -5,7 +5,9 @@
 enum rmec_status loss_check(const struct spec *spec, const struct rmec_loss *loss,
                             struct rmec_report *report)
 {
-    if (report_reserved(report, loss->reserved) ||
+    uint64_t reserved[4] = {0};
+    memcpy(reserved, loss->reserved, sizeof loss->reserved);
+    if (report_reserved(report, reserved) ||
         spec_check_indexes(spec, set_union(loss->lost, loss->unavailable), report))
         return RMEC_INVALID;
     if (set_is_empty(loss->lost))

@@ -1,7 +1,7 @@
-/* A layered code has two plans: some slices of every other fragment, or k whole ones. */
+/* Chooses between k whole fragments and some slices of more helpers. */
 #include "base/report.h"
 #include "family/loss.h"
-#include "layered/layered.h"
+#include "layered/thrift.h"
 
 static enum rmec_status cheapest_whole(const struct rmec_code *code, const struct rmec_loss *loss,
                                        struct rmec_set *chosen, struct rmec_report *report)
@@ -27,40 +27,59 @@ enum rmec_status layered_needed(const struct rmec_code *code, const struct rmec_
     return cheapest_whole(code, loss, needed, report);
 }
 
-/* A sibling has the lost seat's digit and column, in another section. It is the partner of all the
- * rest of its section in the repair's layers, and so sends every slice. */
-static struct query repair_query(const struct rmec_code *code, unsigned lost, unsigned helper)
+/* The layers in which a lost fragment has no partner. The rest of its section is coupled with it
+ * there, so their equations reach all of its slices. */
+static struct rmec_set own_layers(const struct layers *layers, struct rmec_set lost)
 {
-    const struct layers *layers = layers_of(code);
-    unsigned seat = seat_of(layers, lost);
-    unsigned other = seat_of(layers, helper);
-    if (digit_of(layers, other) == digit_of(layers, seat) && other % layers->m == seat % layers->m)
-        return query_for_slices(&code->spec, set_below(spec_slices(&code->spec)));
-    return query_for_slices(&code->spec, slices_by_digit(layers->m, layers->digits,
-                                                         digit_of(layers, seat), seat % layers->m));
+    struct rmec_set own = {{0}};
+    SET_FOR_EACH (index, &lost) {
+        unsigned seat = seat_of(layers, index);
+        own = set_union(own, slices_by_digit(layers->m, layers->digits, digit_of(layers, seat),
+                                             seat % layers->m));
+    }
+    return own;
 }
 
-/* Cost first, and bytes to break a tie. */
-static uint64_t price(const struct rmec_loss *loss, unsigned index, struct query query)
+/* The layers in which a digit has one of `values`, which are bits. */
+static struct rmec_set layers_with(const struct layers *layers, unsigned digit, unsigned values)
 {
-    return ((uint64_t)loss_cost(loss, index) * MOST_SEATS * MOST_SLICES + 1) *
-           query_slices_sent(&query);
+    struct rmec_set found = {{0}};
+    for (unsigned value = 0; value < layers->m; value++)
+        if (values >> value & 1)
+            found = set_union(found, slices_by_digit(layers->m, layers->digits, digit, value));
+    return found;
 }
 
-static bool slices_are_cheaper(const struct rmec_code *code, const struct rmec_loss *loss,
-                               struct rmec_set whole)
+/* Each helper that is away or dear takes more equations. They come from the layers with further
+ * values of one digit, fewest first, since a cheap plan rules larger scopes out unseen. */
+static bool widen(struct thrift *thrift, struct rmec_set own)
 {
-    struct rmec_set helpers = loss_available(&code->spec, loss);
-    if (loss->scheme == RMEC_SCHEME_WHOLE || set_count(helpers) < code->n - 1)
-        return false;
-    uint64_t by_slices = 0;
-    uint64_t by_whole = 0;
-    SET_FOR_EACH (index, &helpers)
-        by_slices += price(loss, index, repair_query(code, set_next(&loss->lost, 0), index));
-    SET_FOR_EACH (index, &whole)
-        by_whole +=
-            price(loss, index, query_for_slices(&code->spec, set_below(spec_slices(&code->spec))));
-    return by_slices < by_whole;
+    const struct layers *layers = thrift->layers;
+    for (int count = 1; count < (int)layers->m; count++) {
+        for (unsigned digit = 0; digit < layers->digits; digit++) {
+            for (unsigned values = 1; values < 1U << layers->m; values++) {
+                if (count_bits(values) != count)
+                    continue;
+                if (!thrift_try(thrift, set_union(own, layers_with(layers, digit, values))))
+                    return false;
+            }
+        }
+    }
+    return true;
+}
+
+/* Returns false if memory runs out. */
+static bool look_for_slices(struct thrift *thrift, const struct rmec_loss *loss)
+{
+    const struct layers *layers = thrift->layers;
+    unsigned spare = set_count(thrift->available) - layers->k;
+    if (loss->scheme == RMEC_SCHEME_WHOLE || !spare)
+        return true;
+    struct rmec_set own = own_layers(layers, loss->lost);
+    /* Only the repair of one fragment by all others needs no query that lists slices. */
+    if (loss->query_version && loss->query_version < LIST_VERSION)
+        return spare < layers->m - 1 || thrift_try(thrift, own);
+    return thrift_try(thrift, own) && widen(thrift, own);
 }
 
 /* Helpers read what they send and their checks need no witness, so one plan meets every goal. */
@@ -74,13 +93,17 @@ enum rmec_status layered_plan(struct rmec_plan *plan, const struct rmec_loss *lo
         return status;
     if (loss->scheme == RMEC_SCHEME_PAPER)
         return FAIL(report, RMEC_NO_SCHEME, "the paper has no scheme for %s", code->text);
-    bool by_slices = slices_are_cheaper(code, loss, whole);
-    struct rmec_set helpers = by_slices ? loss_available(&code->spec, loss) : whole;
-    SET_FOR_EACH (index, &helpers)
-        plan_add_helper(plan, index,
-                        by_slices
-                            ? repair_query(code, set_next(&loss->lost, 0), index)
-                            : query_for_slices(&code->spec, set_below(spec_slices(&code->spec))));
-    plan->method = by_slices ? "coupled layers" : "whole fragments";
+    if (loss->query_version && loss->query_version < family_format(FAMILY_LAYERED))
+        return FAIL(report, RMEC_NO_SCHEME, "%s needs queries of version %u or later", code->text,
+                    family_format(FAMILY_LAYERED));
+
+    struct thrift thrift;
+    thrift_start(&thrift, code, loss, whole);
+    if (!look_for_slices(&thrift, loss))
+        return FAIL_MEMORY(report);
+    SET_FOR_EACH (index, &thrift.available)
+        if (!set_is_empty(thrift.best.of[index]))
+            plan_add_helper(plan, index, query_for_slices(&code->spec, thrift.best.of[index]));
+    plan->method = set_equal(whole_helpers(plan), whole) ? "whole fragments" : "coupled layers";
     return RMEC_OK;
 }

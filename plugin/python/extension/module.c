@@ -85,8 +85,10 @@ static PyObject *py_plan(PyObject *Py_UNUSED(module), PyObject *args)
     struct rmec_loss loss = {0};
     PyObject *packed;
     int choice[3];
-    if (!PyArg_ParseTuple(args, "OO&O&SiiiI", &owner, to_set, &loss.lost, to_set, &loss.unavailable,
-                          &packed, &choice[0], &choice[1], &choice[2], &loss.subfield) ||
+    unsigned char query_version;
+    if (!PyArg_ParseTuple(args, "OO&O&SiiiIb", &owner, to_set, &loss.lost, to_set,
+                          &loss.unavailable, &packed, &choice[0], &choice[1], &choice[2],
+                          &loss.subfield, &query_version) ||
         !to_code(owner, &code))
         return NULL;
     uint32_t costs[RMEC_MAX_FRAGMENTS];
@@ -97,6 +99,7 @@ static PyObject *py_plan(PyObject *Py_UNUSED(module), PyObject *args)
     loss.scheme = (enum rmec_scheme)choice[0];
     loss.goal = (enum rmec_goal)choice[1];
     loss.witnesses = (enum rmec_witnesses)choice[2];
+    loss.query_version = query_version;
 
     struct rmec_plan *plan;
     struct rmec_report report;

@@ -192,17 +192,23 @@ class Code:
         costs: Mapping[int, int] | Sequence[int] | None = None,
         minimize: Literal["traffic", "reads"] = "traffic",
         witnesses: bool | Literal["all"] | None = None,
+        query_version: int | None = None,
     ) -> Plan:
         """Chooses what each helper should send to rebuild `lost`.
 
-        costs      each helper's relative price, a whole number; 1 where it is not given
-        subfield   the paper's q
-        witnesses  whether to add helpers that send signatures alone, where the others leave no
-                   redundancy; by default, for the best scheme with the least traffic. "all" adds
-                   every available helper, which catches more wrong ones at once
+        costs          each helper's relative price, a whole number; 1 where it is not given
+        subfield       the paper's q
+        witnesses      whether to add helpers that send signatures alone, where the others leave no
+                       redundancy; by default, for the best scheme with the least traffic. "all"
+                       adds every available helper, which catches more wrong ones at once
+        query_version  the newest version of query that the helpers know; by default, any. A
+                       query's first byte is its version. Release 1.1.0 knows 2, and raises
+                       Unsupported for a newer one
         """
         if not 2 <= subfield <= 1 << 16:
             raise InvalidArgument("subfield must be the size of a subfield, such as 2 or 4")
+        if query_version is not None and not 1 <= query_version <= 255:
+            raise InvalidArgument(f"a query's version is 1 to 255, not {query_version}")
         indexes = list(dict.fromkeys(lost))
         return Plan(
             indexes,
@@ -215,6 +221,7 @@ class Code:
                 _position("minimize", minimize, _GOALS),
                 _position("witnesses", witnesses, _WITNESSES),
                 subfield,
+                query_version or 0,
             ),
         )
 

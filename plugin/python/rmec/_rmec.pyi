@@ -30,6 +30,7 @@ def plan(
     goal: int,
     witnesses: int,
     subfield: int,
+    query_version: int,
     /,
 ) -> tuple[PlanHandle, list[tuple[int, int, bytes]], float, float, bool, str]: ...
 def kernel(position: int = ..., /) -> str | None: ...
