@@ -114,7 +114,7 @@ class Rebuild:
 
     def _passes_audit(self, helper: Helper) -> bool:
         if helper.is_local:
-            return self._local.audit()
+            return bool(self._local.audit())
         return passes_audit(self.archive, helper, self._witness_query)
 
     def _audit_later(self, helpers: Iterable[Helper]) -> None:
