@@ -14,6 +14,7 @@ from rmec import _rmec
 
 from ..common.archive_file import ArchiveFile
 from ..common.wire import QUERY_HEADER, VERIFIED_HEADER
+from .guard import guard_reads
 from .scrub import SCRUB_KEY, ScrubService
 from .status import STATUS_KEY, StatusService
 from .traces import UNTRACEABLE, Traces
@@ -54,6 +55,7 @@ class TraceFilter:
     def __init__(self, app: App, conf: dict[str, str]) -> None:
         self.app = app
         self.logger = get_logger(conf, log_route="rmec")
+        guard_reads(app, self.logger)
         self._scrub = ScrubService(app, conf, self.logger)
         self._status = StatusService(app, conf, self.logger)
 
@@ -83,8 +85,9 @@ class TraceFilter:
             start_response(status, [*headers, echo] if found else headers)
             return body  # type: ignore[no-any-return]
 
-        length = next(int(value) for name, value in headers if name.lower() == "content-length")
-        file = ArchiveFile(body, length, fragment_size)
+        stated = {name.lower(): value for name, value in headers}
+        length = int(stated["content-length"])
+        file = ArchiveFile(body, length, fragment_size, stated.get("etag", "").strip('"'))
         if ranged and start >= length:
             file.close()
             reason = ValueError(f"the archive has {length} bytes")
