@@ -60,13 +60,13 @@ def test_compare_shows_a_person_the_codes_and_ends_with_advice():
     text = command("compare", " 10 + 4").stdout.decode()
     for line in (
         r"10\+4 +40% +4 +6\.25 +6\.25 +13\.00 +13\.0 +7\.\d\d",
-        r"rm_layered:10\+4 +40% +4 +3\.89 +4\.00 +3\.89 +13\.0 +10\.00",
+        r"rm_layered:10\+4 +40% +4 +3\.89 +4\.00 +3\.89 +13\.0 +6\.\d\d",
         r"rm_layered:10\+4/256 +40% +4 +3\.25 +3\.25 +3\.25",
         r"isa_l_rs_cauchy:10\+4 +40% +4 +6\.\d\d",
         r"Reed-Solomon without traces +40% +4 +10\.00",
     ):
         assert re.search(rf"^  {line}", text, re.M), text
-    assert re.match(r"Pick rm_layered:10\+4 for .*, 10\+4 where .*away", text.splitlines()[-1])
+    assert re.match(r"Pick rm_layered:10\+4 for .*, 10\+4 where small reads", text.splitlines()[-1])
 
 
 def test_compare_says_which_family_lacks_a_shape_and_which_code_survives_less():

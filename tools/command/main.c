@@ -29,7 +29,7 @@ static const struct option options[] = {{"code", required_argument, NULL, 'c'},
 #define ABOUT_SPECS                                                                                \
     "\nA SPEC names a code. rmec compare tells which to pick.\n"                                   \
     "  10+4, 10+4/gf64       any 10 of 14 decode; a repair sends less than 10\n"                   \
-    "  rm_layered:10+4       it reads less too, if every helper is up\n"                           \
+    "  rm_layered:10+4       it reads less too\n"                                                  \
     "  rm(4,2,3)             Reed-Muller: field size, variables, degree\n"                         \
     "  isa_l_rs_cauchy:10+4  to verify or repair another backend's archives; also\n"               \
     "                        isa_l_rs_vand, isa_l_rs_vand_inv, jerasure_rs_vand\n"                 \

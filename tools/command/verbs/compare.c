@@ -165,8 +165,8 @@ static void print_advice(const struct table *table)
         if (row->role == CHOICE && !row->refusal[0] && row->disk_traffic < thrifty->disk_traffic)
             thrifty = row;
     if (thrifty != plain)
-        printf("Pick %s for cheap repairs with every helper up, %s where %ssmall reads are slow",
-               thrifty->spec, plain->spec,
+        printf("Pick %s for cheap repairs, %s where %ssmall reads are slow", thrifty->spec,
+               plain->spec,
                plain->traffic_away < thrifty->traffic_away ? "helpers are often away or " : "");
     else if (plain->traffic < table->k)
         printf("Pick %s where the network limits repairs, any code where the disks do",
