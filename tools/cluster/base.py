@@ -8,7 +8,6 @@ import json
 import os
 import shutil
 import socket
-import subprocess
 import tempfile
 from pathlib import Path
 from typing import Iterable, Iterator, Mapping, Sequence, TypeVar
@@ -16,7 +15,7 @@ from typing import Iterable, Iterator, Mapping, Sequence, TypeVar
 from . import config
 from .config import OUR_FILTER, Policy
 from .disks import Disks
-from .processes import peak_bytes, wait_for
+from .processes import Process, peak_bytes, wait_for
 from .programs import Programs, ask
 from .relay import LOOPBACK, Fault, Link, Relay
 from .runs import Meter, Run
@@ -190,7 +189,7 @@ class BaseCluster(Disks, abc.ABC):
     def meter(self) -> Meter:
         return Meter(self._programs, self.relays)
 
-    def _finish(self, name: str, process: "subprocess.Popen[bytes]", meter: Meter) -> None:
+    def _finish(self, name: str, process: Process, meter: Meter) -> None:
         peak, used = wait_for(process, RUN_SECONDS)
         if process.returncode:
             raise RuntimeError(f"{name} exited with {process.returncode}:\n{self.log(name)}")

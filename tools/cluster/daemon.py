@@ -1,11 +1,13 @@
 """Runs one of Swift's own programs on a scratch configuration.
 
     python daemon.py SWIFT_DIR PROGRAM CONFIG [OPTIONS]
+    python daemon.py SWIFT_DIR    forks a program for each line of input; see launcher.py
 
 Swift reads /etc/swift/swift.conf as its modules load, and its scripts cannot be told otherwise.
 """
 import contextlib
 import importlib
+import json
 import optparse
 import os
 import socket
@@ -15,6 +17,13 @@ from typing import Any
 from swift.common import utils
 
 _IP_BIND_ADDRESS_NO_PORT = 24
+_LOADED_ONCE = (
+    "swift.obj.reconstructor",
+    "swift.obj.auditor",
+    "swift.obj.server",
+    "swift.common.daemon",
+    "swift.common.wsgi",
+)
 
 
 def _connect_from(address: str) -> None:
@@ -40,10 +49,38 @@ def _run_daemon(module: str, name: str) -> None:
     run_daemon(getattr(importlib.import_module(module), name), conf_file, **options)
 
 
+def _fork_on_request() -> list[str]:
+    """Returns only in a new process, with its arguments. That is an orphan, which the cluster has
+    adopted by the time that it learns the process's id."""
+    for module in _LOADED_ONCE:
+        importlib.import_module(module)
+    for line in sys.stdin:
+        words, environment, log = json.loads(line)
+        told, tell = os.pipe()
+        if parent := os.fork():
+            os.close(tell)
+            os.waitpid(parent, 0)
+            with open(told) as pid:
+                print(pid.read(), flush=True)
+            continue
+        if os.fork():
+            os._exit(0)
+        os.setsid()
+        os.write(tell, b"%d" % os.getpid())
+        nothing, output = os.open(os.devnull, os.O_RDONLY), os.open(log, os.O_WRONLY | os.O_APPEND)
+        for standard, descriptor in enumerate((nothing, output, output)):
+            os.dup2(descriptor, standard)
+        for descriptor in (told, tell, nothing, output):
+            os.close(descriptor)
+        os.environ.clear()
+        os.environ.update(environment)
+        return list(words)
+    sys.exit()
+
+
 def main() -> None:
-    swift_dir, program = sys.argv[1:3]
-    del sys.argv[1:3]
-    utils.set_swift_dir(swift_dir)
+    utils.set_swift_dir(sys.argv[1])
+    program, *sys.argv[1:] = sys.argv[2:] or _fork_on_request()
     if address := os.environ.get("CLUSTER_ADDRESS"):
         _connect_from(address)
     if program.endswith("-server"):

@@ -2,10 +2,7 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import shutil
-import signal
-import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Iterable, Iterator, Mapping, Sequence
@@ -13,6 +10,7 @@ from typing import Iterable, Iterator, Mapping, Sequence
 from . import config
 from .base import BaseCluster
 from .config import OUR_FILTER, Policy, device_name
+from .processes import Process
 from .releases import OURS, STOCK, python_path_of
 from .rings import Rings
 from .runs import Run
@@ -155,7 +153,7 @@ class MultiHostCluster(BaseCluster):
 
     def _launch_reconstructor(
         self, host: int, release: str, arguments: Sequence[str], settings: Mapping[str, object]
-    ) -> "subprocess.Popen[bytes]":
+    ) -> Process:
         return self.launch(
             f"reconstructor-{host}",
             "stock-reconstructor" if release == STOCK else "rmec-reconstructor",
@@ -189,7 +187,7 @@ class MultiHostCluster(BaseCluster):
         hosts: Iterable[int] | None = None,
         arguments: Sequence[str] = (),
         **settings: object,
-    ) -> Iterator[dict[int, "subprocess.Popen[bytes]"]]:
+    ) -> Iterator[dict[int, Process]]:
         """Leaves a daemon running on each of these hosts, or on all, and kills them at the end."""
         daemons = {}
         try:
@@ -200,6 +198,5 @@ class MultiHostCluster(BaseCluster):
             yield daemons
         finally:
             for process in daemons.values():
-                if process.poll() is None:
-                    os.killpg(process.pid, signal.SIGKILL)
-                    process.wait()
+                process.kill()
+                process.wait()

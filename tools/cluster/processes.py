@@ -1,4 +1,6 @@
-"""What a process has used."""
+"""A child process, and what it has used."""
+from __future__ import annotations
+
 import ctypes
 import os
 import re
@@ -8,6 +10,40 @@ import subprocess
 import time
 from pathlib import Path
 from typing import NamedTuple
+
+
+class Process:
+    """A child that subprocess did not start, with as much of Popen as makes sense."""
+
+    def __init__(self, pid: int) -> None:
+        self.pid = pid
+        self.returncode: int | None = None
+
+    def poll(self) -> int | None:
+        if self.returncode is None:
+            ended, status = os.waitpid(self.pid, os.WNOHANG)
+            self.returncode = os.waitstatus_to_exitcode(status) if ended else None
+        return self.returncode
+
+    def wait(self, timeout: float = 600) -> int:
+        deadline = time.monotonic() + timeout
+        while (status := self.poll()) is None:
+            if time.monotonic() > deadline:
+                raise subprocess.TimeoutExpired(f"process {self.pid}", timeout)
+            time.sleep(0.002)
+        return status
+
+    def send_signal(self, number: int) -> None:
+        if self.poll() is None:
+            os.kill(self.pid, number)
+
+    def terminate(self) -> None:
+        self.send_signal(signal.SIGTERM)
+
+    def kill(self) -> None:
+        """With its workers."""
+        if self.poll() is None:
+            os.killpg(self.pid, signal.SIGKILL)
 
 
 class Usage(NamedTuple):
@@ -37,7 +73,7 @@ def peak_bytes(pid: int) -> int:
     return int(found[1]) * 1024 if found else 0
 
 
-def wait_for(process: "subprocess.Popen[bytes]", seconds: float) -> tuple[int, Usage]:
+def wait_for(process: Process | subprocess.Popen[bytes], seconds: float) -> tuple[int, Usage]:
     """Waits for the process, or kills it after `seconds`. Returns the last peak seen too."""
     deadline = time.monotonic() + seconds
     ended = os.pidfd_open(process.pid)

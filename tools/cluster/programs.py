@@ -4,17 +4,15 @@ from __future__ import annotations
 import contextlib
 import http.client
 import os
-import signal
 import socket
-import subprocess
-import sys
 import threading
 import time
 from pathlib import Path
 from typing import Mapping, NamedTuple, Sequence
 
 from . import config
-from .processes import Usage, usage
+from .launcher import Launcher
+from .processes import Process, Usage, usage
 from .relay import LOOPBACK
 
 _START_SECONDS = 90
@@ -35,7 +33,7 @@ def ask(
 
 
 class Server(NamedTuple):
-    process: "subprocess.Popen[bytes]"
+    process: Process
     address: str
     port: int
 
@@ -46,6 +44,7 @@ class Programs:
 
     def __init__(self, root: Path, rmec_installed: bool) -> None:
         self.servers: dict[str, Server] = {}
+        self._launcher = Launcher(root)
         self._root = root
         self._rmec_installed = rmec_installed
         self._ports: dict[str, socket.socket] = {}
@@ -59,6 +58,7 @@ class Programs:
     def close(self) -> None:
         for name in list(self.servers):
             self.kill(name)
+        self._launcher.close()
         for held in (self._syslog, *self._ports.values()):
             held.close()
 
@@ -70,7 +70,7 @@ class Programs:
         sections: str,
         arguments: Sequence[str] = (),
         python_path: Path | None = None,
-    ) -> "subprocess.Popen[bytes]":
+    ) -> Process:
         """Starts a program of daemon.py. Modules in `python_path` go before the installed ones."""
         environment = dict(os.environ)
         if python_path:
@@ -79,19 +79,16 @@ class Programs:
             environment["CLUSTER_ADDRESS"] = str(settings["bind_ip"])
         log_port = self._syslog.getsockname()[1]
         conf = config.write_conf(self._root, name, log_port, settings, sections)
-        # The installation under test is Python's user site, which -s leaves out.
-        isolate = [] if self._rmec_installed or name.startswith("rmec") else ["-s"]
-        arguments = ["--verbose", *arguments]
-        script = Path(__file__).with_name("daemon.py")
-        with open(self._root / f"{name}.log", "wb") as log:
-            return subprocess.Popen(
-                [sys.executable, *isolate, "-P", script, self._root, program, conf, *arguments],
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                start_new_session=True,
-                env=environment,
-            )
+        words = [program, str(conf), "--verbose", *arguments]
+        log = self._root / f"{name}.log"
+        log.write_bytes(b"")
+        if not (self._rmec_installed or name.startswith("rmec")):
+            # The installation under test is Python's user site, which -s leaves out.
+            return self._launcher.spawn(["-s"], words, environment, log)
+        # The proxy loads Swift in an order of its own, which our hooks must survive.
+        if python_path or program == "proxy-server":
+            return self._launcher.spawn([], words, environment, log)
+        return self._launcher.fork(words, environment, log)
 
     def log(self, name: str) -> str:
         return (self._root / f"{name}.log").read_text(errors="replace")
@@ -131,7 +128,7 @@ class Programs:
                 with contextlib.suppress(OSError):
                     ask(port, "OPTIONS", "/", address=address)
                     break
-                time.sleep(0.05)
+                time.sleep(0.02)
             else:
                 raise RuntimeError(f"the {name} server did not start:\n{self.log(name)}")
         self._starting.clear()
@@ -141,8 +138,7 @@ class Programs:
         with self._lock:
             if server := self.servers.pop(name, None):
                 self._of_killed = self._of_killed.plus(self._usage(server))
-                with contextlib.suppress(ProcessLookupError):
-                    os.killpg(server.process.pid, signal.SIGKILL)
+                server.process.kill()
                 server.process.wait()
 
     def kill_at(self, port: int) -> None:
