@@ -317,6 +317,26 @@ TEST(fewer_than_k_fragments_are_checked_alone_and_not_called_verified)
     scene_close(&scene);
 }
 
+TEST(any_flipped_bit_of_a_witness_is_called_a_bad_trace_however_many_answer)
+{
+    struct scene scene;
+    scene_open(&scene, "rm_layered:6+3", 9000);
+    for (unsigned absent = 0; absent < 9; absent++) {
+        struct traces traces = witnesses_take(&scene.sample, set_below(absent));
+        uint8_t *answer = (uint8_t *)traces.list[0].data;
+        for (size_t bit = 0; bit < 8 * traces.list[0].size; bit++) {
+            struct rmec_report report;
+            answer[bit / 8] ^= 1U << bit % 8;
+            assert_int_equal(rmec_verify_traces(scene.code, traces.list, traces.count, &report),
+                             RMEC_BAD_TRACE);
+            assert_set_equal(report.bad, bit / 8 < 48 ? EMPTY : SET(absent));
+            answer[bit / 8] ^= 1U << bit % 8;
+        }
+        traces_free(&traces);
+    }
+    scene_close(&scene);
+}
+
 TEST(no_query_or_fragment_passes_for_that_of_another_family_or_depth)
 {
     static const char *const specs[] = {"10+4/gf256", "rm_layered:10+4", "rm_layered:10+4/64",
@@ -354,6 +374,7 @@ int main(void)
         cmocka_unit_test(the_tag_names_up_to_two_fragments_that_are_wrong_under_valid_checks),
         cmocka_unit_test(a_repair_from_slices_passes_a_forgery_on_and_the_tag_still_names_both),
         cmocka_unit_test(fewer_than_k_fragments_are_checked_alone_and_not_called_verified),
+        cmocka_unit_test(any_flipped_bit_of_a_witness_is_called_a_bad_trace_however_many_answer),
         cmocka_unit_test(no_query_or_fragment_passes_for_that_of_another_family_or_depth),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -31,9 +31,16 @@ size_t query_checks_size(const struct query *query)
     return query->family == FAMILY_LAYERED ? query_slices(query) * CHECK_SIZE : 0;
 }
 
+/* Its checks come with no slices to compare them with, so their CRC stands as its one signature. */
+static bool is_layered_witness(const struct query *query)
+{
+    return query->family == FAMILY_LAYERED && !query->bits;
+}
+
 static size_t signatures_size(const struct query *query)
 {
-    return query->family == FAMILY_SCALAR ? query->planes * SIGNATURE_SIZE : 0;
+    return (query->family == FAMILY_SCALAR ? query->planes : is_layered_witness(query)) *
+           SIGNATURE_SIZE;
 }
 
 size_t trace_header_size(const struct query *query)
@@ -153,6 +160,18 @@ const uint8_t *trace_match(struct rmec_buffer trace, const uint8_t *model,
     return bytes + header_size;
 }
 
+static uint32_t witness_crc(const struct query *query, const uint8_t *bytes)
+{
+    return checksum(CRC_ZLIB, bytes + trace_header_size(query), query_checks_size(query));
+}
+
+bool trace_body_holds(const struct trace *trace, const uint8_t *bytes)
+{
+    /* Release 1.1.0 leaves zeros for the CRC. */
+    uint32_t crc = trace->signatures.plane[0];
+    return !is_layered_witness(&trace->query) || !crc || crc == witness_crc(&trace->query, bytes);
+}
+
 void trace_write_header(const struct trace *trace, uint8_t *bytes)
 {
     const struct header *header = &trace->header;
@@ -171,8 +190,11 @@ void trace_write_header(const struct trace *trace, uint8_t *bytes)
     store32(bytes + AT_POSITION, header->identity.position);
     store32(bytes + AT_TAG, header->identity.tag);
     query_write(&trace->query, bytes + AT_QUERY);
-    memcpy(bytes + AT_QUERY + query_size(&trace->query), trace->signatures.plane,
-           signatures_size(&trace->query));
+    uint8_t *signatures = bytes + AT_QUERY + query_size(&trace->query);
+    if (is_layered_witness(&trace->query))
+        store32(signatures, witness_crc(&trace->query, bytes));
+    else
+        memcpy(signatures, trace->signatures.plane, signatures_size(&trace->query));
     store32(bytes + size - CRC_SIZE, checksum(CRC_ZLIB, bytes, size - CRC_SIZE));
 }
 

@@ -33,6 +33,10 @@ const uint8_t *trace_match(struct rmec_buffer trace, const uint8_t *model,
                            const struct query *query, const uint8_t *query_bytes,
                            struct signatures *signatures);
 
+/* For a whole trace whose header parsed: false if that header has a CRC that the rest fails. */
+bool trace_body_holds(const struct trace *trace, const uint8_t *bytes);
+
+/* The rest of the trace must be written first. */
 void trace_write_header(const struct trace *trace, uint8_t *bytes);
 
 /* Whether a fragment with this header has the layout that the query is for. */

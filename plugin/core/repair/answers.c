@@ -50,15 +50,17 @@ static bool was_asked(const struct inquiry *inquiry, const struct trace *trace)
 }
 
 static enum rmec_status check_answer(const struct inquiry *inquiry, const struct trace *trace,
-                                     size_t size, struct rmec_report *report)
+                                     struct rmec_buffer bytes, struct rmec_report *report)
 {
     if (!was_asked(inquiry, trace))
         return FAIL(report, RMEC_BAD_TRACE, "it answers another query than %s",
                     inquiry->plan ? "the plan's" : "that for signatures");
     size_t expected = trace_size(&trace->query, trace->header.identity.payload_size);
-    if (size != expected)
-        return FAIL(report, RMEC_BAD_TRACE, "it has %zu bytes, and its header says %zu", size,
+    if (bytes.size != expected)
+        return FAIL(report, RMEC_BAD_TRACE, "it has %zu bytes, and its header says %zu", bytes.size,
                     expected);
+    if (!trace_body_holds(trace, bytes.data))
+        return FAIL(report, RMEC_BAD_TRACE, "it was damaged after its helper sent it");
     return RMEC_OK;
 }
 
@@ -71,7 +73,7 @@ static enum rmec_status collect(struct answers *answers, const struct inquiry *i
         struct rmec_buffer bytes = inquiry->traces[i];
         struct trace trace;
         enum rmec_status status = parse(inquiry->code, bytes, answers->present, &trace, report);
-        if (status || (status = check_answer(inquiry, &trace, bytes.size, report))) {
+        if (status || (status = check_answer(inquiry, &trace, bytes, report))) {
             failure = blame_trace(report, status, inquiry->code, trace.header.index);
             continue;
         }
