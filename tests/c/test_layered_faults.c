@@ -337,6 +337,35 @@ TEST(any_flipped_bit_of_a_witness_is_called_a_bad_trace_however_many_answer)
     scene_close(&scene);
 }
 
+/* The same data has the same tag, and so the same masks, under codes with as many data slices. */
+TEST(only_the_tag_refuses_a_slice_of_the_same_data_under_another_code)
+{
+    static const char *const others[] = {"rm_layered:4+2/16", "rm_layered:8+2"};
+    for (size_t i = 0; i < COUNT_OF(others); i++) {
+        struct scene ours;
+        struct scene theirs;
+        scene_open(&ours, "rm_layered:4+4", 64 * 72);
+        scene_open(&theirs, others[i], 64 * 72);
+        uint8_t *body = ours.sample.fragment[5] + RMEC_HEADER_SIZE;
+        const uint8_t *stranger = theirs.sample.fragment[5] + RMEC_HEADER_SIZE;
+        assert_memory_not_equal(body, stranger, 72);
+        memcpy(body, stranger, 72);
+        memcpy(body + ours.slices * 72, stranger + theirs.slices * 72, CHECK_SIZE);
+        assert_ok(rmec_fragment_check(ours.code, ours.sample.fragment[5], ours.sample.size, NULL));
+
+        struct rmec_buffer offer[RMEC_MAX_FRAGMENTS];
+        struct rmec_report report;
+        size_t count = sample_offer(&ours.sample, SET(0, 1), offer);
+        assert_ok(try_decode(&ours.sample, offer, count, &report));
+        assert_set_equal(report.bad, SET(5));
+        assert_int_equal(try_decode(&ours.sample, offer, 4, NULL), RMEC_INCONSISTENT);
+        assert_int_equal(verify_by_witnesses(&ours.sample, EMPTY, &report), RMEC_INCONSISTENT);
+        assert_set_equal(report.bad, SET(5));
+        scene_close(&ours);
+        scene_close(&theirs);
+    }
+}
+
 TEST(no_query_or_fragment_passes_for_that_of_another_family_or_depth)
 {
     static const char *const specs[] = {"10+4/gf256", "rm_layered:10+4", "rm_layered:10+4/64",
@@ -375,6 +404,7 @@ int main(void)
         cmocka_unit_test(a_repair_from_slices_passes_a_forgery_on_and_the_tag_still_names_both),
         cmocka_unit_test(fewer_than_k_fragments_are_checked_alone_and_not_called_verified),
         cmocka_unit_test(any_flipped_bit_of_a_witness_is_called_a_bad_trace_however_many_answer),
+        cmocka_unit_test(only_the_tag_refuses_a_slice_of_the_same_data_under_another_code),
         cmocka_unit_test(no_query_or_fragment_passes_for_that_of_another_family_or_depth),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
