@@ -74,23 +74,27 @@ def test_a_damaged_file_counts_as_lost_and_is_named(tmp_path, spec, damage):
     assert "(missing 2 10 11 12 13)" in archives.refuse()
 
 
+@pytest.mark.parametrize("doubled", [(1,), (0, 1)])
 @pytest.mark.parametrize("spec", ["1+2", "2+2", "rm_layered:4+2"])
-def test_archives_that_were_written_twice_over_are_not_a_longer_file(tmp_path, spec):
+def test_archives_that_were_written_twice_over_are_not_a_longer_file(tmp_path, spec, doubled):
+    """One segment has no mark of its end, so the others could as well be cut short."""
     archives = Archives(tmp_path, spec, 100)
-    for index in (0, 1):
+    for index in doubled:
         archives.change(index, lambda data: data * 2)
     assert "name the files of one length" in archives.refuse()
-    archives.remove(0, 1)
+    archives.remove(*doubled)
     archives.decode()
 
 
-def test_bytes_after_the_end_are_named_and_repaired(tmp_path):
-    for seed, size in enumerate((500, 35000)):
-        archives = Archives(tmp_path, "4+2", size, seed)
-        archives.change(1, lambda data: data * 2)
-        assert "/1.frag is damaged" in archives.decode()
-        command("repair", archives.dir)
-        assert archives.contents() == archives.original
+@pytest.mark.parametrize(
+    "size, extend", [(500, lambda data: data + bytes(len(data))), (35000, lambda data: data * 2)]
+)
+def test_bytes_after_the_end_are_named_and_repaired(tmp_path, size, extend):
+    archives = Archives(tmp_path, "4+2", size)
+    archives.change(1, extend)
+    assert "/1.frag is damaged" in archives.decode()
+    command("repair", archives.dir)
+    assert archives.contents() == archives.original
 
 
 @pytest.mark.parametrize("spec", ["10+4", "10+6", "rm_layered:10+4"])

@@ -8,7 +8,9 @@
 #include <unistd.h>
 
 #include "../terminal/terminal.h"
-#include "convention.h"
+#include "base/base.h"
+
+#define MOST_SEARCHED 64
 
 int archive_open(const char *path, struct stat *status)
 {
@@ -44,6 +46,31 @@ enum rmec_status archive_inspect(int fd, uint64_t offset, struct rmec_info *info
     return RMEC_BAD_FRAGMENT;
 }
 
+bool archive_search(int fd, uint64_t *offset, size_t size, struct rmec_info *info)
+{
+    struct stat status;
+    struct rmec_report report;
+    uint64_t end = fstat(fd, &status) == 0 ? (uint64_t)status.st_size : 0;
+    for (unsigned tried = 0; tried < MOST_SEARCHED && *offset < end; tried++, *offset += size)
+        if (!archive_inspect(fd, *offset, info, &report))
+            return true;
+    return false;
+}
+
+/* Even a header that is cut short or damaged starts with the index and a size, of 4 bytes each. */
+enum tail archive_tail(const struct archive *archive, uint64_t offset, size_t size)
+{
+    uint8_t start[8] = {0};
+    struct rmec_info info;
+    size_t rest = min_size(archive_length(archive) - offset, RMEC_HEADER_SIZE);
+    if (!archive_read(archive->fd, start, min_size(rest, sizeof start), offset))
+        return UNCLEAR;
+    bool indexed = rest && load32(start) == archive->index;
+    if ((indexed && load32(start + 4)) || archive_search(archive->fd, &offset, size, &info))
+        return GOES_ON;
+    return indexed || rest == RMEC_HEADER_SIZE ? UNCLEAR : ENDS;
+}
+
 /* Our header names its code. Another backend's can be judged only with its whole fragment. */
 static enum rmec_status check_code(const struct archive *archive, int fd,
                                    const struct rmec_code *code, struct rmec_report *report)
@@ -68,6 +95,16 @@ static bool classify(struct archive *archive, enum kind kind, const char *remark
     return !remark || (archive->remark = strdup(remark)) || REFUSE("out of memory");
 }
 
+static void read_name(struct archive *archive)
+{
+    const char *name = path_name(archive->path);
+    size_t digits = strspn(name, DIGITS);
+    size_t stamp = strspn(name, DIGITS "._abcdef");
+    archive->numbered = digits && strcmp(name + digits, ".frag") == 0;
+    if (fnmatch("#+([0-9])?(#d).data", name + stamp, FNM_EXTMATCH) == 0)
+        archive->stamp = stamp;
+}
+
 bool archive_sight(struct archive *archive, const char *path, const struct rmec_code *code)
 {
     struct stat own;
@@ -75,6 +112,7 @@ bool archive_sight(struct archive *archive, const char *path, const struct rmec_
         .path = strdup(path), .link = lstat(path, &own) == 0 && S_ISLNK(own.st_mode), .fd = -1};
     if (!archive->path)
         return REFUSE("out of memory");
+    read_name(archive);
     if (stat(path, &archive->status) != 0)
         return classify(archive, errno == ENOENT ? ABSENT : UNREADABLE, strerror(errno));
     if (!S_ISREG(archive->status.st_mode))
@@ -139,7 +177,7 @@ bool archive_is_debris(const struct archive *archive, uint64_t length)
         return false;
     if (archive_length(archive) == 0 || archive_length(archive) == length)
         return true;
-    return is_conventional(archive->path) &&
+    return is_conventional(archive) &&
            (!archive->link || archive_length(archive) < RMEC_HEADER_SIZE);
 }
 
@@ -150,7 +188,7 @@ bool spare_archive(const char *path)
         return true;
     bool ok = archive_sight(&archive, path, NULL);
     bool exists = archive.kind != ABSENT && archive.kind != SPECIAL;
-    if (ok && (archive.kind >= UNKNOWN_HEADER || (exists && is_conventional(path))))
+    if (ok && (archive.kind >= UNKNOWN_HEADER || (exists && is_conventional(&archive))))
         ok = REFUSE("%s holds fragments; choose another name for the result", path);
     archive_close(&archive);
     return ok;

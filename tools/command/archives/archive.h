@@ -6,6 +6,8 @@
 
 #include "../files/paths.h"
 
+#define DIGITS "0123456789"
+
 /* What a first look finds. */
 enum kind {
     ABSENT, /* a link that leads nowhere, or a name that was given and that no file has */
@@ -20,29 +22,42 @@ enum kind {
 enum verdict {
     SOUND,
     DAMAGED,
-    DOUBTFUL, /* at odds with the others, and without a tag to tell rot from another stripe */
-    FOREIGN
+    FOREIGN /* it has a fragment that may be another file's */
 };
 
 struct archive {
     char *path;
     bool listed; /* by its own name, not as part of a directory */
     bool link;
+    bool numbered; /* as the command names them: 3.frag */
+    size_t stamp;  /* the length of the timestamp in a name of Swift's: 1700000000.00000#3#d.data */
     enum kind kind;
     char *remark; /* why it has no usable header, or NULL */
     struct stat status;
     struct rmec_info info; /* the header that was read last */
 
+    /* Set by votes. */
+    uint64_t standing; /* twice the offset of its last vote, plus 1 if it was among the chosen */
+    bool dismissed;    /* it has shown itself part of another file */
+
     /* For the members of a stripe. */
     bool member;
     unsigned index;
-    unsigned rank; /* among copies, the highest counts */
+    int rank; /* among copies, the highest counts */
     int fd;
     enum verdict verdict;
-    bool dismissed; /* foreign from some segment before this one */
-    bool offered;   /* it may have this segment's fragment */
-    bool in_step;   /* its header was the stripe's in the segment before this one */
+    bool offered; /* it may have a fragment of this segment */
 };
+
+static inline bool was_chosen(uint64_t standing)
+{
+    return standing & 1;
+}
+
+static inline bool is_conventional(const struct archive *archive)
+{
+    return archive->numbered || archive->stamp;
+}
 
 static inline uint64_t archive_length(const struct archive *archive)
 {
@@ -70,6 +85,19 @@ bool archive_read(int fd, void *bytes, size_t size, uint64_t offset);
 /* Reads the fragment header at `offset`. If there is none, the report says why. */
 enum rmec_status archive_inspect(int fd, uint64_t offset, struct rmec_info *info,
                                  struct rmec_report *report);
+
+/* Finds the first header among the next few fragments of `size` bytes, from *offset on. */
+bool archive_search(int fd, uint64_t *offset, size_t size, struct rmec_info *info);
+
+enum tail {
+    ENDS,    /* with nothing, or with a few bytes that are not the start of a header */
+    UNCLEAR, /* with bytes that may be a ruined fragment */
+    GOES_ON,
+    TAIL_KINDS
+};
+
+/* What a member has from `offset` on, after a fragment of `size` bytes. */
+enum tail archive_tail(const struct archive *archive, uint64_t offset, size_t size);
 
 /* Refuses a name for other output if it is that of an archive. */
 bool spare_archive(const char *path);

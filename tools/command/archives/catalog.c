@@ -11,15 +11,16 @@
 static bool add_file(struct catalog *catalog, const char *path, bool listed,
                      const struct rmec_code *code)
 {
-    if (catalog->count == catalog->capacity) {
-        size_t capacity = 2 * catalog->capacity + 16;
-        struct archive *files = realloc(catalog->files, capacity * sizeof *files);
+    size_t count = catalog->files ? (size_t)(catalog->end - catalog->files) : 0;
+    if (!catalog->files || count == catalog->capacity) {
+        catalog->capacity = 2 * count + 16;
+        struct archive *files = realloc(catalog->files, catalog->capacity * sizeof *files);
         if (!files)
             return REFUSE("out of memory");
         catalog->files = files;
-        catalog->capacity = capacity;
+        catalog->end = files + count;
     }
-    struct archive *file = &catalog->files[catalog->count++];
+    struct archive *file = catalog->end++;
     bool ok = archive_sight(file, path, code);
     file->listed = listed;
     return ok;
@@ -35,11 +36,9 @@ static int may_be_an_archive(const struct dirent *entry)
 static bool add_directory(struct catalog *catalog, const char *path, const struct stat *status,
                           const struct rmec_code *code, enum access access)
 {
-    for (size_t i = 0; i < catalog->directory_count; i++) {
-        struct stat other;
-        if (fstat(catalog->directories[i].fd, &other) == 0 && same_file(status, &other))
+    for (size_t i = 0; i < catalog->directory_count; i++)
+        if (same_file(status, &catalog->directories[i].status))
             return true;
-    }
     if (!directory_open(&catalog->directories[catalog->directory_count++], path, access))
         return false;
     struct dirent **entries;
@@ -89,8 +88,8 @@ bool catalog_open(struct catalog *catalog, char *const *operands, size_t count,
 
 void catalog_close(struct catalog *catalog)
 {
-    for (size_t i = 0; i < catalog->count; i++)
-        archive_close(&catalog->files[i]);
+    for (struct archive *file = catalog->files; file < catalog->end; file++)
+        archive_close(file);
     for (size_t i = 0; i < catalog->directory_count; i++)
         directory_close(&catalog->directories[i]);
     free(catalog->files);
@@ -99,8 +98,8 @@ void catalog_close(struct catalog *catalog)
 
 const struct archive *catalog_find(const struct catalog *catalog, const char *path)
 {
-    for (size_t i = 0; i < catalog->count; i++)
-        if (same_path(catalog->files[i].path, path))
-            return &catalog->files[i];
+    for (const struct archive *file = catalog->files; file < catalog->end; file++)
+        if (same_path(file->path, path))
+            return file;
     return NULL;
 }

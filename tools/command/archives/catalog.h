@@ -11,7 +11,7 @@ struct catalog {
     struct directory *directories;
     size_t directory_count;
     struct archive *files; /* in the order given, and within a directory by name */
-    size_t count;
+    struct archive *end;
     size_t capacity;
 };
 

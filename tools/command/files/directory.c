@@ -23,7 +23,7 @@ static void make_parents(const char *path)
 
 bool directory_open(struct directory *directory, const char *path, enum access access)
 {
-    *directory = (struct directory){path, -1, false};
+    *directory = (struct directory){.path = path, .fd = -1};
     if (strlen(path) + LONGEST_NAME >= PATH_MAX)
         return REFUSE("the directory's name is too long");
     if (access == FOR_CREATING) {
@@ -35,10 +35,13 @@ bool directory_open(struct directory *directory, const char *path, enum access a
     directory->fd = open(path, O_RDONLY | O_DIRECTORY);
     if (directory->fd < 0 && errno == ENOENT && access == FOR_CREATING)
         return REFUSE("%s is a link to a directory that is not there; make that first", path);
-    if (directory->fd < 0)
+    if (directory->fd < 0 || fstat(directory->fd, &directory->status) != 0)
         return refuse_errno("open", path);
-    if (access == FOR_READING)
+    if (access == FOR_READING) {
+        close(directory->fd);
+        directory->fd = -1;
         return true;
+    }
     char parent[PATH_MAX];
     snprintf(parent, sizeof parent, "%s/../", path);
     if (directory->created && !sync_directory_of(parent))

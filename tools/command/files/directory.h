@@ -9,7 +9,8 @@
 
 struct directory {
     const char *path;
-    int fd;
+    int fd; /* a writer's, which holds the lock */
+    struct stat status;
     bool created;
 };
 

@@ -104,10 +104,12 @@ bool segment_follows(const struct rmec_info *previous, const struct rmec_info *n
     return previous->segment == 0 && next->segment == 0 && (!previous->size || !next->more);
 }
 
-bool same_segment(const struct rmec_info *a, const struct rmec_info *b)
+int segment_compare(const struct rmec_info *a, const struct rmec_info *b)
 {
-    return a->size == b->size && a->data_size == b->data_size && a->tag == b->tag &&
-           a->segment == b->segment && a->more == b->more && strcmp(a->spec, b->spec) == 0;
+    const uint64_t first[] = {a->size, a->data_size, a->tag, a->segment, a->more};
+    const uint64_t second[] = {b->size, b->data_size, b->tag, b->segment, b->more};
+    int order = strcmp(a->spec, b->spec);
+    return order ? order : memcmp(first, second, sizeof first);
 }
 
 bool reserve(uint8_t **buffer, size_t *capacity, size_t size)

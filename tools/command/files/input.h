@@ -39,7 +39,13 @@ bool input_next_header(struct input *input, inspect_fn *inspect, size_t header_s
  * at the start. The command numbers its segments. Swift does not. */
 bool segment_follows(const struct rmec_info *previous, const struct rmec_info *next);
 
-bool same_segment(const struct rmec_info *a, const struct rmec_info *b);
+/* An order, by code first, in which the headers of one segment's fragments are equal. */
+int segment_compare(const struct rmec_info *a, const struct rmec_info *b);
+
+static inline bool same_segment(const struct rmec_info *a, const struct rmec_info *b)
+{
+    return segment_compare(a, b) == 0;
+}
 
 /* Makes *buffer hold at least `size` bytes. What it held is lost. */
 bool reserve(uint8_t **buffer, size_t *capacity, size_t size);

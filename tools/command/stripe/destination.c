@@ -18,7 +18,7 @@ static size_t neighbours(const struct chooser *chooser, const char *path)
     size_t count = 0;
     for (size_t i = 0; i < chooser->roster->count; i++) {
         const struct archive *member = chooser->roster->members[i];
-        count += member->verdict <= DAMAGED && same_directory(member->path, path);
+        count += member->verdict != FOREIGN && same_directory(member->path, path);
     }
     SET_FOR_EACH (index, &chooser->chosen)
         count += same_directory(chooser->destinations[index].path.text, path);
@@ -60,11 +60,10 @@ static bool is_free(const struct chooser *chooser, const char *path)
 /* INDEX.frag if that is free, or else the lowest number that is, and that no other target wants. */
 static struct path spare_name(const struct chooser *chooser, const char *directory, unsigned index)
 {
-    struct convention usual = convention_learn(NULL, 0);
-    struct path path = path_join(directory, convention_apply(&usual, index).text);
+    struct path path = path_join(directory, convention_apply(&USUAL_NAMES, index).text);
     for (unsigned number = 0; path.text[0] && !is_free(chooser, path.text); number++)
         if (!rmec_set_has(chooser->targets, number))
-            path = path_join(directory, convention_apply(&usual, number).text);
+            path = path_join(directory, convention_apply(&USUAL_NAMES, number).text);
     return path;
 }
 
@@ -90,7 +89,8 @@ static bool make_room(const struct chooser *chooser, struct destination *destina
         return REFUSE("fragment %u belongs in %s, which exists but was not named; add it to the "
                       "list, or name a new file for the fragment",
                       index, path);
-    if (!roster->convention.regular || !file || is_in_use(roster, file) || !is_conventional(path)) {
+    if (!roster->convention.regular || !file || is_in_use(roster, file) ||
+        !(file->member || is_conventional(file))) {
         destination->path = spare_name(chooser, path_directory(path).text, index);
         return true;
     }
@@ -123,9 +123,8 @@ static const struct archive *find_predecessor(const struct roster *roster, unsig
     const struct archive *holder = roster_holder(roster, index);
     for (size_t i = 0; i < roster->count && !holder; i++) {
         const struct archive *member = roster->members[i];
-        if (member->index == index && member->verdict == DOUBTFUL &&
-            (!roster->convention.regular ||
-             convention_fits(&roster->convention, member->path, index)))
+        if (member->index == index && (!roster->convention.regular ||
+                                       convention_fits(&roster->convention, member->path, index)))
             return member;
     }
     return holder;
@@ -141,7 +140,7 @@ bool destinations_choose(const struct roster *roster, const struct rmec_set *tar
         *destination = (struct destination){.predecessor = find_predecessor(roster, index)};
         if (destination->predecessor) {
             destination->path = path_join("", destination->predecessor->path);
-            destination->set_aside = destination->predecessor->verdict == DOUBTFUL;
+            destination->set_aside = destination->predecessor->verdict == FOREIGN;
             continue;
         }
         destination->path = convention_apply(&roster->convention, index);

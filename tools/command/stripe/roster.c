@@ -7,9 +7,6 @@
 #include "base/set.h"
 #include "vote.h"
 
-/* The segments in which a file without a first header may show that it has a later one. */
-#define MOST_PROBED 64
-
 /* A directory may hold thousands of other archives. */
 #define MOST_NAMED 10
 
@@ -26,7 +23,7 @@ void roster_judge(struct roster *roster, struct archive *archive, enum verdict v
 const struct archive *roster_holder(const struct roster *roster, unsigned index)
 {
     for (size_t i = 0; i < roster->count; i++)
-        if (roster->members[i]->index == index && roster->members[i]->verdict <= DAMAGED)
+        if (roster->members[i]->index == index && roster->members[i]->verdict != FOREIGN)
             return roster->members[i];
     return NULL;
 }
@@ -51,8 +48,6 @@ static bool admit(struct roster *roster, struct archive *file, unsigned index)
         roster_judge(roster, file, DAMAGED, "missing", file->link ? "its link leads nowhere" : "");
         return true;
     }
-    if (file->kind == NO_HEADER)
-        roster_judge(roster, file, DAMAGED, "damaged", file->remark);
     file->fd = archive_open(file->path, &file->status);
     if (file->kind == HAS_HEADER && archive_length(file) > roster->length)
         roster->length = archive_length(file);
@@ -63,10 +58,9 @@ static bool admit(struct roster *roster, struct archive *file, unsigned index)
 static void name_strangers(const struct catalog *catalog)
 {
     size_t named = 0;
-    for (const struct archive *file = catalog->files; file < catalog->files + catalog->count;
-         file++) {
+    for (struct archive *file = catalog->files; file < catalog->end; file++) {
         bool archive = file->kind >= UNKNOWN_HEADER;
-        if (file->member || !(archive || file->listed || is_conventional(file->path)) ||
+        if (file->member || !(archive || file->listed || is_conventional(file)) ||
             named++ >= MOST_NAMED)
             continue;
         const char *word = file->kind == ABSENT       ? "missing"
@@ -79,104 +73,73 @@ static void name_strangers(const struct catalog *catalog)
         say("%zu more files are not of this stripe", named - MOST_NAMED);
 }
 
-static bool detect_code(struct roster *roster)
-{
-    struct rmec_report report;
-    if (!roster->first.spec[0])
-        return REFUSE("another backend wrote the fragments in %s, and they do not name their code; "
-                      "to verify or repair them, give one such as --code isa_l_rs_cauchy:10+4",
-                      roster->catalog.name);
-    if (rmec_code_create(roster->first.spec, &roster->detected, &report))
-        return REFUSE("%s", report.message);
-    roster->code = roster->detected;
-    return true;
-}
-
 static bool admit_by_first_header(struct roster *roster)
 {
     struct catalog *catalog = &roster->catalog;
     size_t voters = 0;
-    for (size_t i = 0; i < catalog->count; i++)
-        if (catalog->files[i].kind == HAS_HEADER)
-            roster->members[voters++] = &catalog->files[i];
+    for (struct archive *file = catalog->files; file < catalog->end; file++)
+        if (file->kind == HAS_HEADER)
+            roster->members[voters++] = file;
     if (!voters) {
         name_strangers(catalog);
         return REFUSE("%s has no readable fragment%s%s%s", catalog->name,
                       roster->code ? " of " : "", roster->code ? rmec_code_spec(roster->code) : "",
                       catalog->directory_count ? "; subdirectories are not searched" : "");
     }
-    const struct archive *winner =
-        elect(roster->members, voters, AT_THE_START, catalog, roster->code);
+    const struct archive *winner = vote(roster->members, voters, 0, catalog, roster->code);
     if (!winner)
         return false;
+    struct rmec_report report;
     roster->first = winner->info;
-    if (!roster->code && !detect_code(roster))
-        return false;
-    for (size_t i = 0; i < voters; i++) {
-        struct archive *voter = roster->members[i];
-        if (belongs_with(voter, winner) && !admit(roster, voter, voter->info.index))
+    if (!roster->code && !roster->first.spec[0])
+        return REFUSE("another backend wrote the fragments in %s, and they do not name their code; "
+                      "to verify or repair them, give one such as --code isa_l_rs_cauchy:10+4",
+                      catalog->name);
+    if (!roster->code && rmec_code_create(roster->first.spec, &roster->detected, &report))
+        return REFUSE("%s", report.message);
+    roster->code = roster->code ? roster->code : roster->detected;
+    for (struct archive *file = catalog->files; file < catalog->end; file++)
+        if (was_chosen(file->standing) && !admit(roster, file, file->info.index))
             return false;
-    }
     return true;
 }
 
-/* Otherwise it is more likely a tar file of archives, say. Any member's length will do, since that
- * of the longest may be damage which a repair then removes. */
-static bool looks_like_a_member(const struct roster *roster, const struct archive *file)
+/* Whether a file whose first header is ruined or wrong agrees with a member at its next one. It
+ * must also be as long as a member or be named as an archive, which a tar file of them is not. */
+static bool agrees_later(const struct roster *roster, struct archive *file)
 {
+    bool plausible = is_conventional(file);
     for (size_t i = 0; i < roster->count; i++)
-        if (archive_is_debris(file, archive_length(roster->members[i])))
-            return true;
-    return false;
-}
-
-/* The index in a header that lies where this stripe has one; RMEC_MAX_FRAGMENTS if there is none.
- */
-static unsigned probe(const struct roster *roster, const struct archive *file)
-{
-    struct stat status;
-    int fd = looks_like_a_member(roster, file) ? archive_open(file->path, &status) : -1;
-    unsigned index = RMEC_MAX_FRAGMENTS;
-    for (uint32_t segment = 1; fd >= 0 && segment <= MOST_PROBED; segment++) {
-        struct rmec_info info;
-        struct rmec_report report;
-        if (!archive_inspect(fd, (uint64_t)segment * roster->first.size, &info, &report) &&
-            strcmp(info.spec, roster->first.spec) == 0 && info.index < rmec_code_n(roster->code)) {
-            index = info.index;
-            break;
-        }
-    }
+        plausible |= archive_length(file) == archive_length(roster->members[i]);
+    uint64_t offset = roster->first.size;
+    if (!plausible || archive_length(file) <= offset)
+        return false;
+    int fd = archive_open(file->path, &file->status);
+    bool found = fd >= 0 && archive_search(fd, &offset, roster->first.size, &file->info);
     if (fd >= 0)
         close(fd);
-    return index;
-}
-
-static bool admit_by_later_header(struct roster *roster)
-{
-    for (size_t i = 0; i < roster->catalog.count; i++) {
-        struct archive *file = &roster->catalog.files[i];
-        unsigned index = probe(roster, file);
-        if (index < RMEC_MAX_FRAGMENTS && !admit(roster, file, index))
-            return false;
+    for (size_t i = 0; found && i < roster->count; i++) {
+        struct rmec_report report;
+        struct archive *member = roster->members[i];
+        if (!archive_inspect(member->fd, offset, &member->info, &report) &&
+            belongs_with(file, member))
+            return file->info.index < rmec_code_n(roster->code);
     }
-    return true;
+    return false;
 }
 
 static int by_preference(const void *first, const void *second)
 {
     const struct archive *a = *(struct archive *const *)first;
     const struct archive *b = *(struct archive *const *)second;
-    if (a->rank != b->rank)
-        return a->rank > b->rank ? -1 : 1;
-    return (a > b) - (a < b);
+    return a->rank != b->rank ? b->rank - a->rank : (a > b) - (a < b);
 }
 
 static void rank_members(struct roster *roster)
 {
-    struct convention usual = convention_learn(NULL, 0);
     for (size_t i = 0; i < roster->count; i++) {
         struct archive *member = roster->members[i];
-        member->rank = 2U * convention_fits(&usual, member->path, member->index) +
+        member->rank = 2 * convention_fits(&USUAL_NAMES, member->path, member->index) +
                        convention_fits(&roster->convention, member->path, member->index);
     }
     qsort(roster->members, roster->count, sizeof(struct archive *), by_preference);
@@ -184,67 +147,59 @@ static void rank_members(struct roster *roster)
 
 static void learn_names(struct roster *roster)
 {
-    struct archive *firsts[RMEC_MAX_FRAGMENTS];
-    struct rmec_set seen = {{0}};
-    roster->convention = convention_learn(NULL, 0);
+    const struct archive *holders[RMEC_MAX_FRAGMENTS];
+    size_t count = 0;
     rank_members(roster);
-    for (size_t i = 0; i < roster->count; i++) {
-        if (!rmec_set_has(&seen, roster->members[i]->index))
-            firsts[set_count(seen)] = roster->members[i];
-        rmec_set_add(&seen, roster->members[i]->index);
-    }
-    roster->convention = convention_learn(firsts, set_count(seen));
+    for (unsigned index = 0; index < rmec_code_n(roster->code); index++)
+        if ((holders[count] = roster_holder(roster, index)))
+            count++;
+    roster->convention = convention_learn(holders, count);
 }
 
-/* Reasons to think that a file which is absent or has no header is where an archive was. */
-enum clue {
-    OWN_NAME,       /* of an index that is missing */
-    ANY_NAME,       /* that an archive could have, or that was given for one */
-    NAME_BUT_A_COPY /* its own name, though another file has the index */
-};
-
-static bool stands_for(const struct roster *roster, const struct archive *file, unsigned index,
-                       enum clue clue)
+/* A file that is absent or has no header may be where an archive was. It stands for the index that
+ * its name gives if that is missing; failing that, for the lowest one that is. If none is missing,
+ * its name makes it the damaged original of a copy. Returns n or more if it stands for none. */
+static unsigned vacancy_for(const struct roster *roster, const struct archive *file, bool by_name)
 {
     const struct convention *convention = &roster->convention;
+    unsigned n = rmec_code_n(roster->code);
     if (file->member || !(file->kind == ABSENT || archive_is_debris(file, roster->length)))
-        return false;
-    if (clue != ANY_NAME)
-        return convention_fits(convention, file->path, index) &&
-               (clue == OWN_NAME || convention->regular);
-    for (unsigned other = 0; other <= rmec_code_n(roster->code); other++)
-        if (convention_fits(convention, file->path, other))
-            return true;
+        return n;
+    unsigned own = 0;
+    while (own <= n && !convention_fits(convention, file->path, own))
+        own++;
+    if (by_name)
+        return roster_holder(roster, own) ? n : own;
     /* A shell passes on a wildcard that matched nothing. */
-    return file->kind == ABSENT && !strpbrk(file->path, "*?") &&
-           (file->listed || (!convention->regular && roster->members[0]->link));
+    bool offered = file->kind == ABSENT && !strpbrk(file->path, "*?") &&
+                   (file->listed || (!convention->regular && roster->members[0]->link));
+    for (unsigned index = 0; index < n && (own <= n || offered); index++)
+        if (!roster_holder(roster, index))
+            return index;
+    return convention->regular ? own : n;
 }
 
-static bool admit_by_name(struct roster *roster, enum clue clue)
+static bool admit_vacancies(struct roster *roster, bool by_name)
 {
-    for (unsigned index = 0; index < rmec_code_n(roster->code); index++) {
-        for (size_t i = 0; i < roster->catalog.count; i++) {
-            struct archive *file = &roster->catalog.files[i];
-            if (clue != NAME_BUT_A_COPY && roster_holder(roster, index))
-                break;
-            if (stands_for(roster, file, index, clue) && !admit(roster, file, index))
-                return false;
-        }
+    for (struct archive *file = roster->catalog.files; file < roster->catalog.end; file++) {
+        unsigned index = vacancy_for(roster, file, by_name);
+        if (index < rmec_code_n(roster->code) && !admit(roster, file, index))
+            return false;
     }
     return true;
 }
 
 static void name_the_missing(const struct roster *roster)
 {
+    const struct convention *convention = &roster->convention;
+    bool located = convention->regular && (convention->whole_path || roster->catalog.one_directory);
     for (unsigned index = 0; index < rmec_code_n(roster->code); index++) {
         if (roster_holder(roster, index))
             continue;
-        struct path path = convention_apply(&roster->convention, index);
-        if (!roster->convention.whole_path && roster->catalog.one_directory)
-            path = path_join(roster->catalog.name, path.text);
         struct stat status;
-        bool located = roster->convention.whole_path || roster->catalog.one_directory;
-        if (roster->convention.regular && located && lstat(path.text, &status) != 0)
+        struct path path = path_join(convention->whole_path ? "" : roster->catalog.name,
+                                     convention_apply(convention, index).text);
+        if (located && lstat(path.text, &status) != 0)
             say("%s is missing", path.text);
         else
             say("fragment %u is missing", index);
@@ -254,19 +209,22 @@ static void name_the_missing(const struct roster *roster)
 bool roster_open(struct roster *roster, char *const *operands, size_t count,
                  const struct rmec_code *code, enum access access)
 {
-    *roster = (struct roster){.code = code};
+    *roster = (struct roster){.code = code, .convention = USUAL_NAMES};
     if (!catalog_open(&roster->catalog, operands, count, code, access))
         return false;
-    if (!(roster->members = calloc(roster->catalog.count + 1, sizeof(struct archive *))))
+    if (!(roster->members = calloc(roster->catalog.capacity + 1, sizeof(struct archive *))))
         return REFUSE("out of memory");
-    if (!admit_by_first_header(roster) || !admit_by_later_header(roster))
+    if (!admit_by_first_header(roster))
         return false;
     if (count == 1 && !roster->catalog.one_directory && rmec_code_k(roster->code) > 1)
         return REFUSE("%s is one archive of %u; name its directory, or the others too", operands[0],
                       rmec_code_n(roster->code));
+    for (struct archive *file = roster->catalog.files; file < roster->catalog.end; file++)
+        if (!file->member && !file->dismissed && file->kind >= NO_HEADER &&
+            agrees_later(roster, file) && !admit(roster, file, file->info.index))
+            return false;
     learn_names(roster);
-    if (!admit_by_name(roster, OWN_NAME) || !admit_by_name(roster, ANY_NAME) ||
-        !admit_by_name(roster, NAME_BUT_A_COPY))
+    if (!admit_vacancies(roster, true) || !admit_vacancies(roster, false))
         return false;
     rank_members(roster);
     name_strangers(&roster->catalog);

@@ -30,175 +30,150 @@ void survey_rewind(struct survey *survey)
     survey->offset = 0;
     survey->info = (struct rmec_info){0};
     survey->verified = true;
-    for (size_t i = 0; i < survey->roster.count; i++)
-        survey->roster.members[i]->dismissed = false;
 }
 
-static void mark_damaged(struct survey *survey, struct archive *archive, const char *reason)
+/* Takes an archive out of this segment. */
+static void blame(struct survey *survey, struct archive *archive, enum verdict verdict,
+                  const char *reason)
 {
-    roster_judge(&survey->roster, archive, DAMAGED, "damaged", reason);
+    roster_judge(&survey->roster, archive, verdict, verdict == FOREIGN ? "foreign" : "damaged",
+                 reason);
     archive->offered = false;
 }
 
-static void mark_foreign(struct survey *survey, struct archive *archive, const char *reason)
-{
-    roster_judge(&survey->roster, archive, FOREIGN, "foreign", reason);
-    archive->offered = false;
-    archive->dismissed = true;
-}
-
-/* Finds out what is wrong with a fragment that does not fit the others. */
-static void mark_misfit(struct survey *survey, struct archive *archive, const uint8_t *fragment,
-                        const char *suspicion)
+/* Without a tag, nothing tells rot from a sound fragment of another object of that size. */
+static void blame_misfit(struct survey *survey, struct archive *archive, const uint8_t *fragment,
+                         const char *suspicion)
 {
     struct rmec_report own;
     enum rmec_status status = rmec_fragment_check(survey->code, fragment, survey->info.size, &own);
-    if (status == RMEC_WRONG_CODE)
-        mark_foreign(survey, archive, own.message);
-    else if (status || survey->info.spec[0])
-        mark_damaged(survey, archive, status ? own.message : "it disagrees with the others");
-    else
-        roster_judge(&survey->roster, archive, DOUBTFUL, "at odds with the others", suspicion);
-    archive->offered = false;
+    if (!status && !survey->info.spec[0]) {
+        roster_judge(&survey->roster, archive, FOREIGN, "at odds with the others", suspicion);
+        archive->standing = 2 * survey->offset;
+    }
+    blame(survey, archive, status == RMEC_WRONG_CODE ? FOREIGN : DAMAGED,
+          status ? own.message : "it disagrees with the others");
 }
 
-/* Lists the archives with a fitting header. With `judge`, one without is bad; else it may have
- * ended. */
-static size_t take_poll(struct survey *survey, bool judge)
+static bool may_follow(const struct survey *survey, const struct rmec_info *next)
+{
+    return segment_follows(&survey->info, next) && next->index < rmec_code_n(survey->code) &&
+           strcmp(next->spec, survey->roster.first.spec) == 0;
+}
+
+/* Only a numbered segment says whether it is the last. Otherwise the file ends where at least half
+ * of its archives do and none goes on: that one may be the only one that was not cut short. */
+static bool find_end(const struct survey *survey, bool *end)
+{
+    *end = survey->info.segment && !survey->info.more;
+    if (!survey->offset || survey->info.segment || survey->info.more)
+        return true;
+    struct rmec_set with[TAIL_KINDS] = {{{0}}};
+    const char *longer = NULL;
+    for (size_t i = 0; i < survey->roster.count; i++) {
+        const struct archive *archive = survey->roster.members[i];
+        if (!was_chosen(archive->standing) || archive_length(archive) < survey->offset)
+            continue;
+        enum tail tail = archive_tail(archive, survey->offset, survey->info.size);
+        rmec_set_add(&with[tail], archive->index);
+        longer = tail == GOES_ON ? archive->path : longer;
+    }
+    *end = !longer && set_count(with[ENDS]) >= set_count(with[UNCLEAR]);
+    return !longer || !suffice(survey->code, with[ENDS]) ||
+           REFUSE("enough archives in %s to decode end after %llu bytes, but %s goes on, so they "
+                  "may be cut short; if you know which are right, name the files of one length",
+                  survey->roster.catalog.name, (unsigned long long)survey->offset, longer);
+}
+
+static void blame_the_overlong(struct survey *survey)
+{
+    for (size_t i = 0; i < survey->roster.count; i++) {
+        struct archive *archive = survey->roster.members[i];
+        struct rmec_info next;
+        struct rmec_report report;
+        if (archive->fd < 0 || archive_length(archive) <= survey->offset)
+            continue;
+        if (!archive_inspect(archive->fd, survey->offset, &next, &report) &&
+            !same_segment(&next, &survey->roster.first))
+            blame(survey, archive, FOREIGN, "it goes on with fragments that the others lack");
+        else
+            blame(survey, archive, DAMAGED, "it has bytes after its last fragment");
+    }
+}
+
+/* Lists the archives that have a header for the next segment. */
+static size_t take_poll(struct survey *survey)
 {
     size_t count = 0;
     for (size_t i = 0; i < survey->roster.count; i++) {
         struct archive *archive = survey->roster.members[i];
+        struct rmec_report report;
         archive->offered = false;
+        if (!survey->offset) {
+            archive->standing = 0;
+            archive->dismissed = false;
+        }
         if (archive->dismissed || archive->fd < 0)
             continue;
-        struct rmec_report report;
-        struct rmec_info *info = &archive->info;
-        enum rmec_status status = archive_inspect(archive->fd, survey->offset, info, &report);
-        if (!status && info->index == archive->index && segment_follows(&survey->info, info))
+        enum rmec_status status =
+            archive_inspect(archive->fd, survey->offset, &archive->info, &report);
+        bool votes = !status && may_follow(survey, &archive->info);
+        if (votes)
             survey->voters[count++] = archive;
-        else if (judge && status == RMEC_BAD_FRAGMENT)
-            mark_damaged(survey, archive, report.message);
-        else if (judge)
-            mark_foreign(survey, archive, status ? report.message : "a fragment is out of place");
+        if (!votes || archive->info.index != archive->index)
+            blame(survey, archive, status == RMEC_BAD_FRAGMENT ? DAMAGED : FOREIGN,
+                  status ? report.message : "a fragment is out of place");
     }
     return count;
 }
 
-static bool enough_end_here(const struct survey *survey)
-{
-    struct rmec_set ended = {{0}};
-    for (size_t i = 0; i < survey->roster.count; i++) {
-        const struct archive *archive = survey->roster.members[i];
-        if (!archive->dismissed && archive_length(archive) == survey->offset)
-            rmec_set_add(&ended, archive->index);
-    }
-    unsigned shortfall;
-    return !rmec_shortfall(survey->code, &ended, &shortfall, NULL) && !shortfall;
-}
-
-enum course {
-    ENDS,
-    GOES_ON,
-    UNCLEAR
-};
-
-static enum course find_course(struct survey *survey)
-{
-    const struct rmec_info *previous = &survey->info;
-    if (!previous->size || previous->more)
-        return GOES_ON;
-    /* An unnumbered archive does not mark its end, so one that goes on may be the only one that was
-     * not cut short. */
-    struct rmec_set longer = {{0}};
-    for (size_t i = take_poll(survey, false); i-- > 0;)
-        if (survey->voters[i]->verdict <= DAMAGED)
-            rmec_set_add(&longer, survey->voters[i]->index);
-    /* A single segment with our checksums is most likely the command's, and the whole file. */
-    bool ours = previous->spec[0] && previous->crc32 && survey->offset == previous->size;
-    if (set_count(longer) <= (ours ? 1 : 0))
-        return ENDS;
-    return ours && enough_end_here(survey) ? UNCLEAR : GOES_ON;
-}
-
-static bool finish(struct survey *survey)
-{
-    bool some_end_here = false;
-    for (size_t i = 0; i < survey->roster.count; i++) {
-        struct archive *archive = survey->roster.members[i];
-        if (archive->dismissed || archive->fd < 0)
-            continue;
-        some_end_here |= archive_length(archive) == survey->offset;
-        if (archive_length(archive) <= survey->offset)
-            continue;
-        struct rmec_info next;
-        struct rmec_report report;
-        if (!archive_inspect(archive->fd, survey->offset, &next, &report) &&
-            !same_segment(&next, &survey->roster.first))
-            mark_foreign(survey, archive, "it goes on with fragments that the others lack");
-        else
-            mark_damaged(survey, archive, "it has bytes after its last fragment");
-    }
-    bool marked = survey->info.segment > 0;
-    survey->info.size = 0;
-    return some_end_here || marked ||
-           REFUSE("every archive in %s ends in the middle of a fragment",
-                  survey->roster.catalog.name);
-}
-
 static bool read_fragment(struct survey *survey, struct archive *archive, uint8_t *fragment)
 {
-    if (archive_read(archive->fd, fragment, survey->info.size, survey->offset))
-        return true;
-    roster_judge(&survey->roster, archive, DAMAGED, "unreadable", "");
-    archive->offered = false;
-    return false;
+    if (!(archive->offered =
+              archive_read(archive->fd, fragment, survey->info.size, survey->offset)))
+        roster_judge(&survey->roster, archive, DAMAGED, "unreadable", "");
+    return archive->offered;
 }
 
 /* Reads an index's fragment from the archive with the best record, of those still on offer. */
 static void load(struct survey *survey, unsigned index)
 {
-    struct archive *best;
-    do {
-        best = NULL;
+    for (enum verdict verdict = SOUND; verdict <= FOREIGN; verdict++) {
         for (size_t i = 0; i < survey->roster.count; i++) {
-            struct archive *archive = survey->roster.members[i];
-            if (archive->offered && archive->index == index &&
-                (!best || archive->verdict < best->verdict))
-                best = archive;
+            struct archive *archive = survey->source[index] = survey->roster.members[i];
+            if (archive->offered && archive->info.index == index && archive->verdict == verdict &&
+                read_fragment(survey, archive, survey_fragment(survey, index))) {
+                rmec_set_add(&survey->usable, index);
+                return;
+            }
         }
-    } while (best && !read_fragment(survey, best, survey_fragment(survey, index)));
-    survey->source[index] = best;
-    survey->usable = (best ? set_union : set_minus)(survey->usable, set_of(index));
+    }
+    survey->usable = set_minus(survey->usable, set_of(index));
 }
 
 bool survey_next(struct survey *survey)
 {
+    bool end;
     survey->offset += survey->info.size;
-    survey->usable = (struct rmec_set){{0}};
-    enum course course = find_course(survey);
-    if (course == ENDS)
-        return finish(survey);
-    if (course == UNCLEAR)
-        return REFUSE("enough archives in %s to decode end after %llu bytes, but others go on; "
-                      "name the files of one length",
-                      survey->roster.catalog.name, (unsigned long long)survey->offset);
-    size_t count = take_poll(survey, true);
-    enum stage stage = survey->offset ? MIDWAY : AT_THE_START;
-    const struct archive *winner =
-        count ? elect(survey->voters, count, stage, &survey->roster.catalog, survey->code) : NULL;
-    if (count && !winner)
+    if (!find_end(survey, &end))
         return false;
-    for (size_t i = 0; i < survey->roster.count; i++)
-        survey->roster.members[i]->in_step = false;
+    if (end) {
+        blame_the_overlong(survey);
+        survey->info.size = 0;
+        return true;
+    }
+    size_t count = take_poll(survey);
+    const struct archive *winner =
+        vote(survey->voters, count, survey->offset, &survey->roster.catalog, survey->code);
+    if (!winner)
+        return false;
     bool any = false;
     for (size_t i = 0; i < count; i++) {
         struct archive *archive = survey->voters[i];
-        archive->in_step = belongs_with(archive, winner);
-        if (!archive->in_step)
-            mark_foreign(survey, archive, "it is from another stripe");
+        if (!was_chosen(archive->standing))
+            blame(survey, archive, FOREIGN, "it has a fragment of another segment or file");
         else if (survey->offset + archive->info.size > archive_length(archive))
-            mark_damaged(survey, archive, "it is cut short");
+            blame(survey, archive, DAMAGED, "it is cut short");
         else
             any = archive->offered = true;
     }
@@ -232,7 +207,8 @@ bool survey_reject(struct survey *survey, const struct rmec_report *report)
 {
     struct rmec_set rejected = set_common(report->bad, survey->usable);
     SET_FOR_EACH (index, &rejected) {
-        mark_misfit(survey, survey->source[index], survey_fragment(survey, index), report->message);
+        blame_misfit(survey, survey->source[index], survey_fragment(survey, index),
+                     report->message);
         load(survey, index);
     }
     return !set_is_empty(rejected);
@@ -243,39 +219,34 @@ bool survey_reject(struct survey *survey, const struct rmec_report *report)
 static const uint8_t *dissent_of(struct survey *survey, struct archive *archive)
 {
     uint8_t *copy = survey_fragment(survey, rmec_code_n(survey->code));
-    if (!archive->offered || archive == survey->source[archive->index] ||
+    if (!archive->offered || archive == survey->source[archive->info.index] ||
         !read_fragment(survey, archive, copy))
         return NULL;
-    bool same =
-        memcmp(copy + RMEC_HEADER_SIZE, survey_fragment(survey, archive->index) + RMEC_HEADER_SIZE,
-               survey->info.size - RMEC_HEADER_SIZE) == 0;
+    bool same = memcmp(copy + RMEC_HEADER_SIZE,
+                       survey_fragment(survey, archive->info.index) + RMEC_HEADER_SIZE,
+                       survey->info.size - RMEC_HEADER_SIZE) == 0;
     return same && !rmec_fragment_check(survey->code, copy, survey->info.size, NULL) ? NULL : copy;
 }
 
-/* Without tags, a second stripe of the same size shows only as copies that differ. */
+/* Without tags, a second stripe of the same size shows only as copies that differ. The indexes that
+ * only one of them still has could be either's. */
 static bool is_unrivalled(struct survey *survey)
 {
+    const struct catalog *catalog = &survey->roster.catalog;
     struct rmec_set disputed = {{0}};
-    const char *ours = NULL;
-    const char *theirs = NULL;
     for (size_t i = 0; i < survey->roster.count && !survey->info.spec[0]; i++) {
-        struct archive *archive = survey->roster.members[i];
-        if (!dissent_of(survey, archive))
+        struct archive *copy = survey->roster.members[i];
+        if (!dissent_of(survey, copy))
             continue;
-        const char *source = survey->source[archive->index]->path;
-        if (survey->roster.catalog.one_directory && is_numbered(source) &&
-            !is_numbered(archive->path))
-            continue;
-        rmec_set_add(&disputed, archive->index);
-        ours = source;
-        theirs = archive->path;
+        const struct archive *source = survey->source[copy->info.index];
+        if (!catalog->one_directory || source->numbered <= copy->numbered)
+            rmec_set_add(&disputed, copy->info.index);
+        if (2 * set_count(disputed) > rmec_code_k(survey->code))
+            return REFUSE("%s holds several stripes that each could be meant, such as those of %s "
+                          "and %s; name the files of one",
+                          catalog->name, source->path, copy->path);
     }
-    /* The indexes that only one stripe still has could be either's. */
-    unsigned k = rmec_code_k(survey->code);
-    return 2 * set_count(disputed) <= k ||
-           REFUSE("%s holds several stripes that each could be meant, such as those of %s and %s; "
-                  "name the files of one",
-                  survey->roster.catalog.name, ours, theirs);
+    return true;
 }
 
 static void look_into_loss(struct survey *survey)
@@ -302,7 +273,7 @@ bool survey_verify(struct survey *survey)
     for (size_t i = 0; i < survey->roster.count; i++) {
         const uint8_t *copy = dissent_of(survey, survey->roster.members[i]);
         if (copy)
-            mark_misfit(survey, survey->roster.members[i], copy, "rotten or from another stripe");
+            blame_misfit(survey, survey->roster.members[i], copy, "rotten or from another stripe");
     }
     look_into_loss(survey);
     return true;

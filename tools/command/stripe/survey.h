@@ -29,8 +29,7 @@ bool survey_open(struct survey *survey, char *const *operands, size_t count,
                  const struct rmec_code *code, enum access access);
 void survey_close(struct survey *survey);
 
-/* Reads the next segment's fragments, judging them by their headers and lengths. A foreign archive
- * counts as lost from there on, and a damaged one for that segment only. */
+/* Reads the next segment's fragments, judging them by their headers and lengths. */
 bool survey_next(struct survey *survey);
 
 /* Also judges them by their checksums and against each other. */
@@ -40,7 +39,7 @@ bool survey_verify(struct survey *survey);
  * instead. Returns whether there were any to take out. */
 bool survey_reject(struct survey *survey, const struct rmec_report *report);
 
-/* Starts again. The verdicts stand, but each archive is read as far as it was before. */
+/* Starts again. The verdicts stand. */
 void survey_rewind(struct survey *survey);
 
 static inline uint8_t *survey_fragment(const struct survey *survey, unsigned index)

@@ -2,167 +2,167 @@
 
 #include <stdlib.h>
 
-#include "../archives/convention.h"
 #include "../files/input.h"
 #include "../terminal/terminal.h"
 #include "base/set.h"
 
 #define MOST_LISTED 10
 
-/* The score of any stripe that decodes, above that of all that do not. */
+/* A group weighs as much as it has fragments, or one of these. */
 #define DECODES (RMEC_MAX_FRAGMENTS + 1)
+#define NAMED (2 * DECODES)
 
-struct party {
-    const struct archive *model;
+struct group {
+    struct archive **voters;
+    size_t count;
     struct rmec_set indexes;
     struct rmec_set numbered; /* those with a name such as 3.frag */
-    unsigned score;           /* equal ones are a choice that is not ours to make */
-    bool in_step;             /* some archive of it is */
+    uint64_t standing;        /* the highest */
+    bool major;               /* too large to be put down to damage */
+    unsigned weight;
 };
+
+/* Without a tag, objects of one size have the same headers, and Swift's names tell more. */
+static size_t stamp_of(const struct archive *archive)
+{
+    return archive->info.spec[0] ? 0 : archive->stamp;
+}
+
+static int by_header(const void *first, const void *second)
+{
+    const struct archive *a = *(const struct archive *const *)first;
+    const struct archive *b = *(const struct archive *const *)second;
+    int order = segment_compare(&a->info, &b->info);
+    if (order || !stamp_of(a) || !stamp_of(b))
+        return order ? order : !!stamp_of(a) - !!stamp_of(b);
+    return strncmp(path_name(a->path), path_name(b->path), a->stamp + 1);
+}
 
 bool belongs_with(const struct archive *archive, const struct archive *model)
 {
-    if (!same_segment(&archive->info, &model->info))
-        return false;
-    /* Without a tag, objects of one size have the same headers, and Swift's names tell more. */
-    size_t stamp = archive->info.spec[0] ? 0 : swift_stamp_length(archive->path);
-    return !stamp || strncmp(path_name(archive->path), path_name(model->path), stamp + 1) == 0;
+    return stamp_of(archive) ? !by_header(&archive, &model)
+                             : same_segment(&archive->info, &model->info);
 }
 
-/* Keeps the last code, since a directory's stripes mostly share one. */
-struct code_cache {
-    const char *spec;
-    struct rmec_code *code;
-};
-
-static bool decodes(const struct party *party, const struct rmec_set *indexes,
-                    const struct rmec_code *code, struct code_cache *cache)
+bool suffice(const struct rmec_code *code, struct rmec_set indexes)
 {
-    const char *spec = party->model->info.spec;
-    if (!code && spec[0] && !(cache->spec && strcmp(cache->spec, spec) == 0)) {
-        rmec_code_destroy(cache->code);
-        *cache = (struct code_cache){spec, NULL};
-        rmec_code_create(spec, &cache->code, NULL);
-    }
-    if (!code && spec[0])
-        code = cache->code;
     unsigned shortfall;
-    return code && !rmec_shortfall(code, indexes, &shortfall, NULL) && !shortfall;
+    return code && !rmec_shortfall(code, &indexes, &shortfall, NULL) && !shortfall;
 }
 
-static struct party gather(struct archive *const *voters, size_t count, const struct archive *model,
-                           bool *counted)
+/* A name without a timestamp sorts first, and counts in each group that has its header. */
+static size_t form_groups(struct archive **voters, size_t count, struct group *groups)
 {
-    struct party party = {.model = model};
+    qsort(voters, count, sizeof(struct archive *), by_header);
+    struct group *group = groups;
+    struct group shared = {0};
     for (size_t i = 0; i < count; i++) {
-        if (!belongs_with(voters[i], model))
-            continue;
-        counted[i] = true;
-        party.in_step |= voters[i]->in_step;
-        rmec_set_add(&party.indexes, voters[i]->info.index);
-        if (is_numbered(voters[i]->path))
-            rmec_set_add(&party.numbered, voters[i]->info.index);
+        const struct archive *voter = voters[i];
+        if (!i || !same_segment(&voters[i - 1]->info, &voter->info))
+            shared = (struct group){0};
+        if (i && !belongs_with(voters[i - 1], voter))
+            *++group = shared;
+        group->voters = group->voters ? group->voters : &voters[i];
+        group->count++;
+        rmec_set_add(&group->indexes, voter->info.index);
+        if (voter->numbered)
+            rmec_set_add(&group->numbered, voter->info.index);
+        if (voter->standing > group->standing)
+            group->standing = voter->standing;
+        if (!stamp_of(voter))
+            shared = (struct group){.indexes = group->indexes,
+                                    .numbered = group->numbered,
+                                    .standing = group->standing};
     }
-    return party;
+    return (size_t)(group - groups) + (count > 0);
 }
 
-/* Whether the N.frag names settle it: those of the stripe with the most of them are enough to
- * decode, or are most of it and no mere stray. */
-static bool names_decide(const struct party *parties, size_t count, const struct rmec_code *code,
-                         struct code_cache *cache)
+static const struct archive *model_of(const struct group *group)
 {
-    const struct party *most = parties;
-    for (const struct party *party = parties; party < parties + count; party++)
-        if (set_count(party->numbered) > set_count(most->numbered))
-            most = party;
-    unsigned numbered = set_count(most->numbered);
-    return (numbered > 1 && 2 * numbered > set_count(most->indexes)) ||
-           decodes(most, &most->numbered, code, cache);
+    return group->voters[group->count - 1];
 }
 
-static void refuse_choice(const struct party *parties, size_t count, const struct party *best,
-                          const struct catalog *catalog)
+/* One stray name is no claim to a directory. More names may choose a file, but not how it goes on:
+ * that would join one file's start to another's end. */
+static void weigh(struct group *group, const struct rmec_code *code, bool by_name, bool midway)
 {
-    say(best->score == DECODES
+    unsigned names = by_name ? set_count(group->numbered) : 0;
+    bool enough = names && suffice(code, group->numbered);
+    group->major = code && 2 * set_count(group->indexes) > rmec_code_k(code);
+    if (names > 1 || enough)
+        group->weight = NAMED + (enough && midway ? DECODES : names);
+    else
+        group->weight = suffice(code, group->indexes) ? DECODES : set_count(group->indexes);
+}
+
+/* Keeps the last code that a header named: the groups are sorted by it. */
+static const struct rmec_code *code_of(const struct group *group, struct rmec_code **last)
+{
+    const char *spec = model_of(group)->info.spec;
+    if (!*last || strcmp(rmec_code_spec(*last), spec) != 0) {
+        rmec_code_destroy(*last);
+        *last = NULL;
+        rmec_code_create(spec, last, NULL);
+    }
+    return *last;
+}
+
+static bool is_unrivalled(const struct group *best, const struct group *groups, size_t count,
+                          const char *name)
+{
+    size_t tied = 0;
+    for (size_t i = 0; i < count; i++)
+        tied += groups[i].weight == best->weight;
+    if (tied == 1)
+        return true;
+    say(best->weight % DECODES == 0
             ? "%s holds several stripes that each could be meant; name the files of one"
             : "%s holds as many fragments of one stripe as of another; name the files of one, or "
               "move the other away",
-        catalog->name);
-    size_t listed = 0;
-    for (const struct party *party = parties; party < parties + count; party++)
-        if (party->score == best->score && listed++ < MOST_LISTED)
-            say("  %u archives of %s, such as %s", set_count(party->indexes),
-                party->model->info.spec[0] ? party->model->info.spec : "another backend",
-                party->model->path);
-    if (listed > MOST_LISTED)
-        say("  and %zu more stripes", listed - MOST_LISTED);
+        name);
+    for (size_t i = 0, listed = 0; i < count && listed < MOST_LISTED; i++) {
+        const struct archive *model = model_of(&groups[i]);
+        if (groups[i].weight == best->weight && ++listed)
+            say("  %u archives of %s, such as %s", set_count(groups[i].indexes),
+                model->info.spec[0] ? model->info.spec : "another backend", model->path);
+    }
+    return tied > MOST_LISTED && REFUSE("  and %zu more stripes", tied - MOST_LISTED);
 }
 
-static size_t form_parties(struct archive *const *voters, size_t count, struct party *parties,
-                           bool *counted)
+const struct archive *vote(struct archive **voters, size_t count, uint64_t offset,
+                           const struct catalog *catalog, const struct rmec_code *code)
 {
-    size_t formed = 0;
-    /* Those with a timestamp go first, since one without may belong with any of them. */
-    for (int round = 0; round < 2; round++)
-        for (size_t i = 0; i < count; i++)
-            if (!counted[i] && (round || swift_stamp_length(voters[i]->path)))
-                parties[formed++] = gather(voters, count, voters[i], counted);
-    return formed;
-}
+    struct group *groups = calloc(count + 1, sizeof *groups);
+    if (!groups) {
+        say("out of memory");
+        return NULL;
+    }
+    size_t formed = form_groups(voters, count, groups);
+    struct rmec_code *named = NULL;
+    const struct group *best = groups;
+    for (struct group *group = groups; group < groups + formed; group++) {
+        if (offset && !was_chosen(group->standing))
+            continue;
+        group->weight = 1;
+        if (formed > 1)
+            weigh(group, code ? code : code_of(group, &named), catalog->one_directory, offset);
+        best = group->weight > best->weight ? group : best;
+    }
+    rmec_code_destroy(named);
 
-/* Returns how many are left. */
-static size_t drop_newcomers(struct party *parties, size_t count)
-{
-    size_t kept = 0;
-    for (size_t i = 0; i < count; i++)
-        if (parties[i].in_step)
-            parties[kept++] = parties[i];
-    return kept ? kept : count;
-}
-
-static const struct archive *choose_party(struct party *parties, size_t count, enum stage stage,
-                                          const struct catalog *catalog,
-                                          const struct rmec_code *code)
-{
-    struct code_cache cache = {0};
-    const struct party *best = parties;
-    bool tie = false;
-    if (stage == MIDWAY)
-        count = drop_newcomers(parties, count);
-    bool by_name = catalog->one_directory && names_decide(parties, count, code, &cache);
-    for (struct party *party = parties; party < parties + count; party++) {
-        const struct rmec_set *votes = by_name ? &party->numbered : &party->indexes;
-        bool capped = (!by_name || stage == MIDWAY) && decodes(party, votes, code, &cache);
-        party->score = capped ? DECODES : set_count(*votes);
-        if (party != best && party->score >= best->score) {
-            tie = party->score == best->score;
-            best = party;
+    const struct archive *winner = NULL;
+    if (!best->weight)
+        say("no archive in %s continues the file at byte %llu", catalog->name,
+            (unsigned long long)offset);
+    else if (is_unrivalled(best, groups, formed, catalog->name))
+        winner = model_of(best);
+    for (const struct group *group = groups; winner && group < groups + formed; group++) {
+        for (size_t i = 0; i < group->count; i++) {
+            bool chosen = belongs_with(group->voters[i], winner);
+            group->voters[i]->standing = 2 * offset + chosen;
+            group->voters[i]->dismissed = !chosen && group->major;
         }
     }
-    rmec_code_destroy(cache.code);
-    if (tie)
-        refuse_choice(parties, count, best, catalog);
-    return tie ? NULL : best->model;
-}
-
-const struct archive *elect(struct archive *const *voters, size_t count, enum stage stage,
-                            const struct catalog *catalog, const struct rmec_code *code)
-{
-    size_t agreed = 1;
-    while (agreed < count && belongs_with(voters[agreed], voters[0]))
-        agreed++;
-    if (agreed >= count)
-        return voters[0];
-
-    struct party *parties = calloc(count, sizeof *parties);
-    bool *counted = calloc(count, sizeof *counted);
-    const struct archive *winner = NULL;
-    if (parties && counted)
-        winner = choose_party(parties, form_parties(voters, count, parties, counted), stage,
-                              catalog, code);
-    else
-        say("out of memory");
-    free(parties);
-    free(counted);
+    free(groups);
     return winner;
 }

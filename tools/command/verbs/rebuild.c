@@ -2,7 +2,6 @@
 #include <stdlib.h>
 
 #include "../archives/catalog.h"
-#include "../archives/convention.h"
 #include "../files/input.h"
 #include "../files/output.h"
 #include "../terminal/terminal.h"
@@ -85,12 +84,12 @@ static bool find_permissions(struct rebuilder *rebuilder, struct permissions *pe
     size_t count = 0;
     bool others = false;
     bool ok = catalog_open(&catalog, rebuilder->request->operands, 1, NULL, FOR_READING);
-    for (size_t i = 0; ok && i < catalog.count && count < COUNT_OF(siblings); i++) {
-        struct archive *file = &catalog.files[i];
+    for (struct archive *file = catalog.files;
+         ok && file < catalog.end && count < COUNT_OF(siblings); file++) {
         if (file->kind == HAS_HEADER && same_segment(&file->info, &rebuilder->first))
             siblings[count++] = file;
         else
-            others |= file->kind >= UNKNOWN_HEADER && is_numbered(file->path);
+            others |= file->kind >= UNKNOWN_HEADER && file->numbered;
     }
     *permissions = count ? permissions_like(archive_typical(siblings, count)->path)
                          : permissions_from(rebuilder->input[0].fd);
