@@ -157,6 +157,49 @@ def test_a_list_without_a_result_overwrites_nothing(archives):
     assert archives.contents() == before
 
 
+RUINS = {
+    "sound": lambda archive: archive,
+    "first sector zeroed": lambda archive: bytes(512) + archive[512:],
+    "all zeroed": lambda archive: bytes(len(archive)),
+    "zeroed and cut": lambda archive: bytes(512) + archive[512:-9],
+}
+
+
+@pytest.mark.parametrize("size", [3000, len(DATA)], ids=["one segment", "three"])
+@pytest.mark.parametrize("ruin", RUINS)
+@pytest.mark.parametrize("disks", ["012345", "abcdef"])
+def test_the_last_archive_is_not_taken_for_a_forgotten_result(tmp_path, disks, ruin, size):
+    paths = lay_out(tmp_path, lambda i: f"d{disks[i]}/photo", archives_of(DATA[:size]))
+    paths[5].write_bytes(RUINS[ruin](paths[5].read_bytes()))
+    before = tree(tmp_path)
+    assert "-o OUT" in command("decode", *paths, status=1).stderr
+    assert tree(tmp_path) == before
+
+    out = tmp_path / "photo"
+    for words in (("-o", out, *paths), (*paths, "--output", out), (*paths, out)):
+        out.write_bytes(b"an earlier result")
+        command("decode", *words)
+        assert tree(tmp_path) == {**before, out: DATA[:size]}
+
+
+def test_no_result_replaces_an_archive_that_has_only_lost_its_start(tmp_path):
+    paths = lay_out(tmp_path, "d{}/photo".format, archives_of(DATA))
+    paths[5].write_bytes(RUINS["first sector zeroed"](paths[5].read_bytes()))
+    before, query = tree(tmp_path), plan_json("4+2", 1)["helpers"][0]["query"]
+    for words in (("decode", *paths[:5], "-o"), ("trace", query, paths[0])):
+        assert "holds fragments" in command(*words, paths[5], status=1).stderr
+    assert "one of the archives" in command("decode", *paths, "-o", paths[5], status=1).stderr
+    assert tree(tmp_path) == before
+
+
+def test_a_result_that_is_named_as_such_may_replace_a_file_beside_the_archives(archives):
+    paths, out = [archives[index] for index in range(14)], archives.dir / "result"
+    out.write_text("an earlier result")
+    command("decode", *paths, out, status=1)
+    command("decode", *paths, "-o", out)
+    assert out.read_bytes() == command("decode", "-o", "-", archives.dir).stdout == archives.data
+
+
 GENERATIONS = {
     "another size": noise(300, 1),
     "the same size": noise(len(DATA), 1),

@@ -17,6 +17,7 @@ struct request {
     struct rmec_loss loss;
     uint32_t costs[RMEC_MAX_FRAGMENTS];
     size_t segment_size; /* 0 for the default */
+    const char *output;  /* NULL without --output */
     bool json;
     char **operands;
     size_t operand_count;

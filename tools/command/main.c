@@ -18,6 +18,7 @@ static const struct option options[] = {{"code", required_argument, NULL, 'c'},
                                         {"minimize", required_argument, NULL, 'm'},
                                         {"witnesses", required_argument, NULL, 'w'},
                                         {"segment-size", required_argument, NULL, 'z'},
+                                        {"output", required_argument, NULL, 'o'},
                                         {"json", no_argument, NULL, 'j'},
                                         {"help", no_argument, NULL, 'h'},
                                         {NULL, 0, NULL, 0}};
@@ -50,8 +51,10 @@ static const struct subcommand {
      "Write FILE as the archives DIR/0.frag, DIR/1.frag and so on.",
      "The default code is 10+4. SIZE is such as 64K or 4MiB; the default is 1MiB, and\n"
      "rm_layered does best with 4MiB. The archives get FILE's mode and owner.\n" ABOUT_SPECS},
-    {"decode", run_decode, "c", "", 2, SIZE_MAX, "[--code SPEC] ARCHIVES... OUT",
-     "Write the file that the archives hold to OUT.", ABOUT_ARCHIVES},
+    {"decode", run_decode, "co", "", 2, SIZE_MAX, "[--code SPEC] ARCHIVES... [-o] OUT",
+     "Write the file that the archives hold to OUT.",
+     ABOUT_ARCHIVES "Without -o or --output, OUT is the last word, and is refused if it may be an\n"
+                    "archive of the list.\n"},
     {"verify", run_verify, "c", "", 1, SIZE_MAX, "[--code SPEC] ARCHIVES...",
      "Check every archive, and name each one that is missing or bad.", ABOUT_ARCHIVES ABOUT_SPECS},
     {"repair", run_repair, "cj", "", 1, SIZE_MAX, "[--code SPEC] [--json] ARCHIVES...",
@@ -113,6 +116,9 @@ static bool apply_option(struct parsed *parsed, int letter, const char *value)
     case 'c':
         parsed->spec = value;
         return true;
+    case 'o':
+        request->output = value;
+        return true;
     case 'l':
     case 'u':
         return parse_list(value, letter == 'l' ? &request->loss.lost : &request->loss.unavailable,
@@ -161,9 +167,8 @@ static const char *option_name(int letter)
 }
 
 /* Several words where archives go, of which none is a file, are a slip and no list. */
-static bool is_list_of_nothing(const struct subcommand *subcommand, char **operands, size_t count)
+static bool is_list_of_nothing(const struct subcommand *subcommand, char **operands, size_t listed)
 {
-    size_t listed = count - (subcommand->fewest_operands - 1);
     struct stat status;
     if (subcommand->most_operands != SIZE_MAX || listed < 2)
         return false;
@@ -178,7 +183,7 @@ static bool parse_arguments(const struct subcommand *subcommand, int argc, char 
                             struct parsed *parsed, bool *help)
 {
     bool seen[128] = {false};
-    for (int letter; (letter = getopt_long(argc, argv, ":h", options, NULL)) != -1;) {
+    for (int letter; (letter = getopt_long(argc, argv, ":ho:", options, NULL)) != -1;) {
         if ((*help = letter == 'h'))
             return true;
         if (letter == '?' || letter == ':')
@@ -194,10 +199,11 @@ static bool parse_arguments(const struct subcommand *subcommand, int argc, char 
         if (!seen[(unsigned char)*letter])
             return REFUSE("%s needs --%s", subcommand->name, option_name(*letter));
     size_t count = (size_t)(argc - optind);
-    if (count < subcommand->fewest_operands || count > subcommand->most_operands)
+    size_t fewest = subcommand->fewest_operands - seen['o'];
+    if (count < fewest || count > subcommand->most_operands)
         return REFUSE("too %s arguments for %s", count > subcommand->most_operands ? "many" : "few",
                       subcommand->name);
-    if (is_list_of_nothing(subcommand, argv + optind, count))
+    if (is_list_of_nothing(subcommand, argv + optind, count - (fewest - 1)))
         return REFUSE("%s does not exist, nor does any other file in the list", argv[optind]);
     parsed->request.operands = argv + optind;
     parsed->request.operand_count = count;

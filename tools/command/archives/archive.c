@@ -181,14 +181,18 @@ bool archive_is_debris(const struct archive *archive, uint64_t length)
            (!archive->link || archive_length(archive) < RMEC_HEADER_SIZE);
 }
 
-bool spare_archive(const char *path)
+bool spare_archive(const char *path, size_t size)
 {
     struct archive archive;
     if (strcmp(path, "-") == 0)
         return true;
     bool ok = archive_sight(&archive, path, NULL);
     bool exists = archive.kind != ABSENT && archive.kind != SPECIAL;
-    if (ok && (archive.kind >= UNKNOWN_HEADER || (exists && is_conventional(&archive))))
+    uint64_t offset = size;
+    if (ok && archive.kind == NO_HEADER)
+        archive.fd = archive_open(path, &archive.status);
+    if (ok && (archive.kind >= UNKNOWN_HEADER || (exists && is_conventional(&archive)) ||
+               archive_search(archive.fd, &offset, size, &archive.info)))
         ok = REFUSE("%s holds fragments; choose another name for the result", path);
     archive_close(&archive);
     return ok;

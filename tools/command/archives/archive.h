@@ -99,8 +99,9 @@ enum tail {
 /* What a member has from `offset` on, after a fragment of `size` bytes. */
 enum tail archive_tail(const struct archive *archive, uint64_t offset, size_t size);
 
-/* Refuses a name for other output if it is that of an archive. */
-bool spare_archive(const char *path);
+/* Refuses a name for other output if it is that of an archive, even of one that has lost its start
+ * and goes on with fragments of `size` bytes. */
+bool spare_archive(const char *path, size_t size);
 
 /* Moves a file to a name that nothing else has, and says where. */
 bool archive_set_aside(const char *path);

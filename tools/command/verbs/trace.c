@@ -23,6 +23,7 @@ struct tracer {
     uint64_t announced; /* up to this offset of the input */
     uint8_t *fragment;
     size_t fragment_capacity;
+    const char *path; /* of the output */
     struct output *output;
     uint8_t *trace;
     size_t capacity;
@@ -46,6 +47,8 @@ static bool trace_fragment(struct tracer *tracer, const uint8_t *fragment, size_
     struct rmec_report report;
     size_t size;
     enum rmec_status status;
+    if (!tracer->input.consumed && !spare_archive(tracer->path, fragment_size))
+        return false;
     while ((status = rmec_trace(tracer->query, tracer->query_size, fragment, fragment_size,
                                 tracer->trace, tracer->capacity, &size, &report)) == RMEC_NO_ROOM)
         if (!reserve(&tracer->trace, &tracer->capacity, size))
@@ -118,7 +121,7 @@ static bool trace_stream(struct tracer *tracer)
 
 enum exit_code run_trace(const struct request *request)
 {
-    struct tracer tracer = {0};
+    struct tracer tracer = {.path = request->operands[2]};
     struct rmec_report report;
     size_t size;
     if (!parse_query(&tracer, request->operands[0]))
@@ -129,10 +132,9 @@ enum exit_code run_trace(const struct request *request)
     if (status && status != RMEC_INVALID)
         return explain(status, &report);
 
-    bool ok =
-        input_open(&tracer.input, request->operands[1]) && spare_archive(request->operands[2]);
+    bool ok = input_open(&tracer.input, request->operands[1]);
     struct permissions permissions = permissions_from(tracer.input.fd);
-    ok = ok && (tracer.output = output_open(request->operands[2], &permissions));
+    ok = ok && (tracer.output = output_open(tracer.path, &permissions));
     ok = ok && (tracer.input.length ? trace_file : trace_stream)(&tracer) &&
          outputs_commit(&tracer.output, 1);
     outputs_close(&tracer.output, 1);
