@@ -26,7 +26,8 @@ POLICIES = (
 def emptied(cluster):
     cluster.heal()
     for disk in range(len(cluster.relays)):
-        shutil.rmtree(cluster.disk(disk) / "quarantined", ignore_errors=True)
+        for folder in ("quarantined", *(tmp.name for tmp in cluster.disk(disk).glob("tmp*"))):
+            shutil.rmtree(cluster.disk(disk) / folder, ignore_errors=True)
         for policy in cluster.policies:
             cluster.wipe(disk, policy)
     for state in ("rmec-scrubber", "rmec-skipped"):

@@ -141,9 +141,13 @@ def reconstruct(cluster):
     return cluster.run_once("rmec-reconstructor", "object-reconstructor", [], SETTINGS)
 
 
-def hash_suffixes(cluster, path, disk):
-    """From now on, the reconstructor misses a loss on that disk unless it is noted."""
-    partition = folder(cluster, path, disk).parents[1]
-    headers = {"X-Backend-Storage-Policy-Index": partition.parent.name.split("-")[1]}
-    cluster.ask(cluster.relays[disk].port, "REPLICATE", f"/d{disk}/{partition.name}", b"", headers)
-    assert (partition / "hashes.pkl").exists()
+def get_archive(cluster, file, path, **headers):
+    """A GET of that file's disk."""
+    disk, policy = file.parents[4].name, file.parents[3].name.split("-")[1]
+    headers = {name.replace("_", "-"): value for name, value in headers.items()}
+    return cluster.ask(
+        cluster.relays[int(disk[1:])].port,
+        "GET",
+        f"/{disk}/{file.parents[2].name}/a/{path}",
+        headers={"X-Backend-Storage-Policy-Index": policy, **headers},
+    )

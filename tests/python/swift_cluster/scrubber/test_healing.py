@@ -1,9 +1,10 @@
-"""Wrong archives are named, and a heal and a rebuild bring back the original disks."""
+"""Wrong archives are named, and a heal brings back the original disks."""
 import shutil
 from types import SimpleNamespace
 from urllib.parse import quote
 
 import pytest
+from swift.obj.diskfile import read_metadata
 
 from cluster import Cluster, Policy
 from cluster.config import partition_of
@@ -22,7 +23,6 @@ from .scrubbing import (
     folder,
     fragment_size,
     hash_of,
-    hash_suffixes,
     moved,
     plant,
     put,
@@ -161,7 +161,7 @@ def story(scrubbed_cluster):
     story.report_changed_nothing = everything(cluster) == before
     story.heal = scrub(cluster, "--heal")
     story.quarantined = quarantined(cluster)
-    story.kept = [*files(cluster).values(), *files(cluster, "quarantined/**/*").values()]
+    story.healed, story.kept = files(cluster), files(cluster, "quarantined/**/*")
     reconstruct(cluster)
     story.rebuilt = files(cluster)
     story.last = scrub(cluster)
@@ -176,11 +176,13 @@ def test_they_are_named_quarantined_and_restored(story, case):
     hashes = set(map(hash_of, paths))
     assert [place for place in story.quarantined if place[1] in hashes] == moved(*wrong)
     assert of(paths, story.rebuilt) == original != of(paths, story.damaged)
+    assert of(paths, story.healed) == {name: original[name] for name in of(paths, story.damaged)}
 
 
 def test_nothing_changes_without_heal_and_nothing_is_deleted_with_it(story):
     assert story.report_changed_nothing
-    assert sorted(story.kept) == sorted(story.damaged.values())
+    replaced = [old for name, old in story.damaged.items() if story.healed[name] != old]
+    assert sorted(story.kept.values()) == sorted(replaced)
 
 
 def test_the_counters_add_up(story):
@@ -200,7 +202,6 @@ def test_an_encrypted_object():
         assert data[:64] not in archive(cluster, "secret/o", 0).read_bytes()
         wrong = [plant(cluster, "secret/o", disk) for disk in (0, 5)]
         assert scrub(cluster, "--heal").named == wrong
-        reconstruct(cluster)
         assert (files(cluster), quarantined(cluster)) == (original, moved(*wrong))
         assert cluster.request("GET", "secret/o") == (200, data)
 
@@ -215,18 +216,19 @@ def test_an_archive_on_a_handoff_is_compared_too(cluster):
     assert quarantined(cluster) == moved((path, 9))
 
 
-def test_the_stock_reconstructor_restores_it_too_with_its_metadata(cluster):
+def test_a_healed_archive_has_its_metadata_and_passes_swifts_audit(cluster):
     path = put(cluster, "small/ü %2F?&")
     assert cluster.request("POST", quote(path), headers={"X-Object-Meta-Hue": "red"})[0] == 202
     original = files(cluster, "objects-*/**/*.[dm][ae]ta")
     assert len(original) == 12
-    hash_suffixes(cluster, path, 2)
+    metadata = read_metadata(str(archive(cluster, path, 2)))
     plant(cluster, path, 2)
     assert cluster.audit() == []
     scrub(cluster, "--heal")
-    assert quarantined(cluster) == moved((path, 2))
-    cluster.reconstruct(3, ours=False)
     assert files(cluster, "objects-*/**/*.[dm][ae]ta") == original
+    assert read_metadata(str(archive(cluster, path, 2))) == metadata
+    cluster.audit()
+    assert (quarantined(cluster), files(cluster, "tmp*/*")) == (moved((path, 2)), {})
 
 
 def test_an_object_that_the_reconstructor_skipped_is_seen_to_and_then_rebuilt(cluster):

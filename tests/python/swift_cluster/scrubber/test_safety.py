@@ -1,4 +1,4 @@
-"""No sound archive is ever quarantined, and no object is left with too few."""
+"""No sound archive is ever quarantined, and no object is left with less than it had."""
 import http.client
 import json
 import os
@@ -25,14 +25,12 @@ from .scrubbing import (
     folder,
     fragment_size,
     hash_of,
-    hash_suffixes,
     moved,
     named,
     owner,
     plant,
     put,
     quarantined,
-    reconstruct,
     requests,
     running,
     scrub,
@@ -141,32 +139,47 @@ def test_the_search_keeps_to_its_bound(cluster):
     assert scrub(cluster, max_subsets=15).named == wrong
 
 
-def test_wrong_archives_stay_where_their_other_segments_are_needed(cluster):
+def test_more_wrong_archives_than_parities_are_healed_if_each_segment_decodes(cluster):
     path = put(cluster, "small/o")
+    original = files(cluster)
     wrong = [plant(cluster, path, disk, segment=disk) for disk in range(3)]
-    run = scrub(cluster, "--heal")
-    assert run.named == wrong
-    assert run.log.count("left in place: the sound and durable archives are too few") == 3
-    for disk in range(3):
-        for suspects in ([], [disk], [0, 1, 2]):
-            assert not ask_to_heal(cluster, path, disk, suspects)["quarantined"]
-    assert quarantined(cluster) == []
+    assert scrub(cluster, "--heal").named == wrong
+    assert (files(cluster), quarantined(cluster)) == (original, moved(*wrong))
 
 
-def test_archives_that_are_not_durable_are_no_reserve(cluster):
+def test_a_heal_does_not_take_the_last_spare(cluster):
     path = put(cluster, "small/o")
-    wrong = plant(cluster, path, 0)
-    for disk in (1, 2):
-        file = archive(cluster, path, disk)
-        file.rename(str(file).replace("#d.data", ".data"))
+    cluster.wipe(0, "small")
+    original = files(cluster)
+    wrong = plant(cluster, path, 5)
     assert scrub(cluster, "--heal").named == [wrong]
-    assert "too few" in ask_to_heal(cluster, path, 0, [0])["detail"]
-    assert quarantined(cluster) == []
+    assert (files(cluster), quarantined(cluster)) == (original, moved(wrong))
+    cluster.wipe(1, "small")
+    assert cluster.request("GET", path) == (200, noise(SIZE, hash_of(path)))
+
+
+def test_a_heal_waits_for_room_on_the_disk(cluster):
+    path = put(cluster, "small/o")
+    plant(cluster, path, 2)
+    before = files(cluster)
+    with cluster.object_server("rmec-full", [2], disable_fallocate="no", fallocate_reserve="100%"):
+        assert "cannot write the right archive" in ask_to_heal(cluster, path, 2, [2])["detail"]
+    assert (files(cluster), quarantined(cluster), files(cluster, "tmp*/*")) == (before, [], {})
+
+
+def test_an_archive_that_is_not_durable_stays_so(cluster):
+    path = put(cluster, "small/o")
+    file = archive(cluster, path, 2)
+    file.rename(str(file).replace("#d.data", ".data"))
+    original = files(cluster)
+    rewrite(archive(cluster, path, 2), b"wrong")
+    assert ask_to_heal(cluster, path, 2, [2])["quarantined"] and files(cluster) == original
 
 
 def test_only_the_wrong_file_leaves_its_folder(cluster):
     path = put(cluster, "small/o")
     cluster.request("POST", path, headers={"X-Object-Meta-Colour": "red"})
+    sound = archive(cluster, path, 2).read_bytes()
     wrong = plant(cluster, path, 2)
     file, guest = archive(cluster, path, 2), archive(cluster, path, 4)
     guest.rename(file.with_name(guest.name))
@@ -179,7 +192,7 @@ def test_only_the_wrong_file_leaves_its_folder(cluster):
 
     run = scrub(cluster, "--heal")
     assert (run.named, run.counts["quarantined"]) == ([wrong], 1)
-    assert set(os.listdir(file.parent)) == names - {file.name}
+    assert set(os.listdir(file.parent)) == names and file.read_bytes() == sound
     assert earlier.read_bytes() == b"from an earlier time"
     assert quarantined(cluster) == moved(wrong, wrong)
 
@@ -336,9 +349,10 @@ def test_a_scrubber_that_is_killed_at_any_step(cluster):
     path = put(cluster, "small/o")
     original = files(cluster)
     wrong = [plant(cluster, path, 2), plant(cluster, path, 3)]
-    places = {disk: archive(cluster, path, disk) for disk in (2, 3)}
+    paths = {disk: archive(cluster, path, disk) for disk in (2, 3)}
+    planted = {disk: file.read_bytes() for disk, file in paths.items()}
     arguments = "--once", "--heal", "--devices", f"d{owner(path)}"
-    assert owner(path) not in places
+    assert owner(path) not in paths
     for relay in cluster.relays:
         relay.fault = Fault(delay=0.03)
     seen = set()
@@ -348,18 +362,16 @@ def test_a_scrubber_that_is_killed_at_any_step(cluster):
             wait_until(lambda: requests(cluster) >= start + step or process.poll() is not None)
         # A node makes one proof at a time, so this waits for any that is under way.
         assert not ask_to_heal(cluster, path, 1, [2, 3])["quarantined"]
-        gone = [disk for disk, file in places.items() if not file.exists()]
+        gone = [disk for disk, file in paths.items() if file.read_bytes() != planted[disk]]
         assert quarantined(cluster) == moved(*((path, disk) for disk in gone))
-        assert len(files(cluster)) == 6 - len(gone)
+        assert len(files(cluster)) == 6
         seen.add(len(gone))
         if process.returncode == 0 or len(gone) == 2:
             break
         for disk in gone:
-            next(cluster.disk(disk).glob("quarantined/*/*/*.data")).rename(places[disk])
+            next(cluster.disk(disk).glob("quarantined/*/*/*.data")).rename(paths[disk])
     assert seen == {0, 1, 2}
     assert quarantined(cluster) == moved(*wrong)
-    cluster.heal()
-    reconstruct(cluster)
     assert files(cluster) == original
 
 
@@ -373,23 +385,21 @@ sys.addaudithook(kill_at_the_step)
 
 
 @pytest.mark.parametrize(
-    "event, part, is_moved",
-    [
-        ("os.rename", ".data", False),
-        ("open", "quarantined", True),
-    ],
+    "event, part, is_healed",
+    [("os.link", ".data", False), ("os.rename", "/tmp-", False), ("open", "quarantined", True)],
 )
-def test_a_node_that_dies_in_the_move(cluster, tmp_path, event, part, is_moved):
+def test_a_node_that_dies_in_a_heal_has_one_archive_or_the_other(
+    cluster, tmp_path, event, part, is_healed
+):
     path = put(cluster, "small/o")
     original = files(cluster)
-    hash_suffixes(cluster, path, 2)
-    wrong = plant(cluster, path, 2)
+    plant(cluster, path, 2)
+    damaged, wrong = files(cluster), archive(cluster, path, 2).read_bytes()
     (tmp_path / "sitecustomize.py").write_text(KILLER.format(event=event, part=part))
     with cluster.object_server("rmec-doomed", [2], python_path=tmp_path):
         with pytest.raises(http.client.IncompleteRead):
             ask_to_heal(cluster, path, 2, [2])
-    assert quarantined(cluster) == moved(wrong) * is_moved
-    if not is_moved:
-        assert ask_to_heal(cluster, path, 2, [2])["quarantined"]
-    cluster.reconstruct(3, ours=False)
-    assert (files(cluster), quarantined(cluster)) == (original, moved(wrong))
+    assert files(cluster) == (original if is_healed else damaged)
+    assert ask_to_heal(cluster, path, 2, [2])["quarantined"] != is_healed
+    assert files(cluster) == original
+    assert set(files(cluster, "quarantined/**/*").values()) == {wrong}

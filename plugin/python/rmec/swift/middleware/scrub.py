@@ -37,7 +37,7 @@ class _Refusal(Exception):
         self.status = status
 
 
-class _Place(NamedTuple):
+class _Target(NamedTuple):
     """What a path names. The hash is empty for a whole partition."""
 
     manager: Any
@@ -53,11 +53,11 @@ def _whole_number(parameters: Mapping[str, str], name: str) -> int:
     return int(parameters[name])
 
 
-def _subject(request: swob.Request, place: _Place) -> Subject:
+def _subject(request: swob.Request, target: _Target) -> Subject:
     given = request.params
     size = _whole_number(given, "size")
     version = Version(given.get("timestamp", ""), given.get("md5", ""), size)
-    return Subject(place.policy, place.partition, place.name_hash, version)
+    return Subject(target.policy, target.partition, target.name_hash, version)
 
 
 class ScrubService:
@@ -88,11 +88,11 @@ class ScrubService:
 
     def _answer(self, request: swob.Request) -> swob.Response:
         try:
-            place = self._locate(request)
+            target = self._locate(request)
             if request.method == "GET":
-                return (self._read if place.name_hash else self._list)(request, place)
-            if request.method == "POST" and place.name_hash:
-                return self._heal(request, place)
+                return (self._read if target.name_hash else self._list)(request, target)
+            if request.method == "POST" and target.name_hash:
+                return self._heal(request, target)
             raise _Refusal(405, "a scrub request is a GET, or a POST for an object")
         except NoArchive as error:
             raise _Refusal(410 if isinstance(error, Replaced) else 404, str(error)) from error
@@ -102,7 +102,7 @@ class ScrubService:
         except (ValueError, PolicyError) as error:
             raise _Refusal(400, str(error)) from error
 
-    def _locate(self, request: swob.Request) -> _Place:
+    def _locate(self, request: swob.Request) -> _Target:
         if request.environ[SCRUB_KEY] != protocol.VERSION:
             raise ValueError(f"this filter has version {protocol.VERSION} of the scrub protocol")
         path = _PATH.fullmatch(request.path_info)
@@ -114,23 +114,23 @@ class ScrubService:
         manager = self._router[policy]
         if not manager.get_dev_path(path[1]):
             raise _Refusal(507, "it is unmounted")
-        return _Place(manager, policy, path[1], int(path[2]), path[3] or "")
+        return _Target(manager, policy, path[1], int(path[2]), path[3] or "")
 
-    def _list(self, request: swob.Request, place: _Place) -> swob.Response:
+    def _list(self, request: swob.Request, target: _Target) -> swob.Response:
         asked = [_OBJECT.fullmatch(text) for text in request.params.get("objects", "").split(",")]
         held = []
         for found in in_turns(asked):
             if not found or len(asked) > protocol.MOST_OBJECTS:
                 raise ValueError(f"objects must be 1 to {protocol.MOST_OBJECTS} of HASH:TIMESTAMP")
             with contextlib.suppress(Unreadable):
-                if Folder(*place._replace(name_hash=found[1])).latest() >= found[2]:
+                if Folder(*target._replace(name_hash=found[1])).latest() >= found[2]:
                     held.append(found[1])
-        scrubbing = self._state.has_pulse(place.manager.get_dev_path(place.device, False))
+        scrubbing = self._state.has_pulse(target.manager.get_dev_path(target.device, False))
         answer = json.dumps({"has": held, "scrubbing": scrubbing})
         return swob.Response(body=answer.encode(), content_type="application/json")
 
-    def _read(self, request: swob.Request, place: _Place) -> swob.Response:
-        subject, folder = _subject(request, place), Folder(*place)
+    def _read(self, request: swob.Request, target: _Target) -> swob.Response:
+        subject, folder = _subject(request, target), Folder(*target)
         given = request.params
         want = given.get("want")
         if want not in (protocol.SIGNATURES, protocol.FRAGMENTS):
@@ -149,13 +149,13 @@ class ScrubService:
                 else:
                     pieces.append(fragment)
             archive.drop_from_cache(segments)
-        head = protocol.Head(archive.index, archive.others, archive.durable, archive.etag)
+        head = protocol.Head(archive.index, archive.others, archive.durable, archive.etag, True)
         return swob.Response(
             body=protocol.pack(head, pieces), content_type="application/octet-stream"
         )
 
-    def _heal(self, request: swob.Request, place: _Place) -> swob.Response:
-        subject, folder = _subject(request, place), Folder(*place)
+    def _heal(self, request: swob.Request, target: _Target) -> swob.Response:
+        subject, folder = _subject(request, target), Folder(*target)
         index = _whole_number(request.params, "index")
         try:
             suspects = protocol.parse_holders(request.params.get("suspects", ""))
@@ -186,18 +186,18 @@ class ScrubService:
             subject.policy.load_ring(self._conf.get("swift_dir", "/etc/swift"))
             with self._one_proof:
                 with contextlib.closing(folder.open(subject.version, index)) as archive:
-                    place = heal(Peers(self._conf), subject, archive, suspects)
+                    kept = heal(Peers(self._conf), subject, archive, suspects)
         except (Refused, NoArchive, Unreadable) as reason:
             return False, str(reason)
         except (Exception, Timeout) as error:
             self._logger.exception("rmec: cannot heal %s", folder.path)
             return False, f"its node failed: {error!r}"
         self._logger.warning(
-            "rmec: quarantined %s policy#%d frag#%d as %s: it is not what the object encodes to",
+            "rmec: replaced %s policy#%d frag#%d, which was wrong, and quarantined it as %s",
             archive.name,
             int(subject.policy),
             index,
-            place,
+            kept,
         )
         self._logger.increment("quarantines")
-        return True, place
+        return True, kept

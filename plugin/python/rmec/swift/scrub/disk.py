@@ -6,13 +6,13 @@ sound archive of another index or version that lies there.
 from __future__ import annotations
 
 import os
-import uuid
 from typing import Any
 
 from swift.common.exceptions import DiskFileError, DiskFileNotExist
-from swift.common.utils import drop_buffer_cache, lock_path, renamer, storage_directory
-from swift.obj.diskfile import HASH_INVALIDATIONS_FILE, get_data_dir, read_metadata
+from swift.common.utils import drop_buffer_cache, storage_directory
+from swift.obj import diskfile
 
+from ..common.quarantine import is_still
 from .subject import Version
 
 
@@ -45,9 +45,8 @@ class Folder:
         self.partition = partition
         self.name_hash = name_hash
         self.device_path: str = manager.get_dev_path(device, mount_check=False)
-        self.path = os.path.join(
-            self.device_path, storage_directory(get_data_dir(policy), partition, name_hash)
-        )
+        below = storage_directory(diskfile.get_data_dir(policy), partition, name_hash)
+        self.path = os.path.join(self.device_path, below)
 
     def _current_files(self) -> dict[str, Any]:
         try:
@@ -110,7 +109,8 @@ class Archive:
         self._fd = -1
         try:
             self._fd = os.open(self.path, os.O_RDONLY)
-            metadata = {key.lower(): value for key, value in read_metadata(self._fd).items()}
+            self.metadata: dict[str, str] = diskfile.read_metadata(self._fd)
+            metadata = {key.lower(): value for key, value in self.metadata.items()}
             self.name: str = metadata["name"]
             self.etag: str = metadata["etag"]
             self.version = Version(
@@ -147,32 +147,5 @@ class Archive:
         if segments:
             drop_buffer_cache(self._fd, segments.start * size, len(segments) * size)
 
-    def _is_in_place(self) -> bool:
-        try:
-            return os.path.samestat(os.stat(self.path), os.fstat(self._fd))
-        except FileNotFoundError:
-            return False
-
-    def quarantine(self) -> str:
-        """Moves this one file, if it is still the one that was read, and returns its new path."""
-        folder = self.folder
-        suffix_path = os.path.dirname(folder.path)
-        partition_path, suffix = os.path.split(suffix_path)
-        place = os.path.join(
-            folder.device_path, "quarantined", get_data_dir(folder.policy), folder.name_hash
-        )
-        # The first lock keeps ssync from putting a rebuilt archive under this name. The second
-        # keeps the suffix from being hashed between the note and the move, so that wherever this
-        # process dies, the reconstructor learns of the gap.
-        with folder.manager.partition_lock(
-            folder.device, folder.policy, folder.partition, name="replication"
-        ), lock_path(partition_path):
-            if not self._is_in_place():
-                raise NoArchive("it was replaced or removed meanwhile")
-            with open(os.path.join(partition_path, HASH_INVALIDATIONS_FILE), "a") as notes:
-                notes.write(suffix + "\n")
-            if os.path.lexists(place):
-                place += "-" + uuid.uuid4().hex
-            target = os.path.join(place, os.path.basename(self.path))
-            renamer(self.path, target)
-        return target
+    def is_in_place(self) -> bool:
+        return is_still(self.path, os.fstat(self._fd))

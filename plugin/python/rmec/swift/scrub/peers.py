@@ -151,7 +151,7 @@ class Peers:
     def ask_to_heal(
         self, node: Node, subject: Subject, index: int, suspects: Iterable[Holder]
     ) -> tuple[bool, str]:
-        """Whether the device has moved its archive; and where to, or why not."""
+        """Whether the device has replaced its archive; and where the old one is, or why not."""
         parameters = {"index": index, "suspects": protocol.format_holders(suspects)}
         with self._answer("POST", node, _about(subject, parameters)) as response:
             # It sends blanks for as long as it works on its proof.

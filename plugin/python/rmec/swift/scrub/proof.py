@@ -6,7 +6,7 @@ an archive is sound only if it is what that gives.
 from __future__ import annotations
 
 import hashlib
-from typing import AbstractSet, Iterable, Mapping, NamedTuple, Sequence
+from typing import AbstractSet, Callable, Iterable, Mapping, NamedTuple, Sequence
 
 from pyeclib.ec_iface import ECDriverError
 
@@ -22,12 +22,14 @@ _HEADER_SIZE = 80
 # The id under which a file that is read from our own disk takes part.
 OWN_DISK = -1
 
+OnStripe = Callable[[Sequence[bytes]], None]
+
 
 class Proof(NamedTuple):
-    """`reserve` has the archives that were read to the end, and are sound and durable."""
+    """`excluded` is the set of archives without which the rest gave the MD5."""
 
     wrong: dict[Holder, Fault]
-    reserve: frozenset[Holder]
+    excluded: AbstractSet[Holder]
 
 
 def _is_same(code: rmec.Code, fragment: bytes, index: int, encoded: Sequence[bytes]) -> bool:
@@ -49,18 +51,21 @@ def _is_same(code: rmec.Code, fragment: bytes, index: int, encoded: Sequence[byt
 class _Trial:
     """Decodes the object without the `excluded` archives, and compares all with the result."""
 
-    def __init__(self, subject: Subject, excluded: AbstractSet[Holder]) -> None:
+    def __init__(
+        self, subject: Subject, excluded: AbstractSet[Holder], on_stripe: OnStripe
+    ) -> None:
         self.md5 = hashlib.md5(usedforsecurity=False)
         self.wrong: dict[Holder, Fault] = {}
+        self.excluded = excluded
+        self._on_stripe = on_stripe
         self._subject = subject
-        self._excluded = excluded
 
     def _decode(
         self, fragments: Mapping[Holder, bytes], traces: Mapping[Holder, bytes]
     ) -> bytes | None:
         subject, code = self._subject, self._subject.code
-        check = cross_check(code, traces, self._excluded)
-        usable = traces.keys() - self._excluded - check.blamed
+        check = cross_check(code, traces, self.excluded)
+        usable = traces.keys() - self.excluded - check.blamed
         if not check.agreed or not subject.decodes_from(usable):
             return None
         stripe = stripes(usable)[0]
@@ -86,6 +91,7 @@ class _Trial:
             return False
         self.md5.update(data)
         encoded = self._subject.policy.pyeclib_driver.encode(data)
+        self._on_stripe(encoded)
         for holder in signed.keys() - self.wrong.keys():
             piece = signed[holder]
             if isinstance(piece, Flaw):
@@ -96,12 +102,16 @@ class _Trial:
 
 
 def prove(
-    reading: Pieces, exclusions: Iterable[AbstractSet[Holder]], own: Archive | None = None
+    reading: Pieces,
+    exclusions: Iterable[AbstractSet[Holder]],
+    own: Archive | None = None,
+    on_stripe: OnStripe = lambda stripe: None,
 ) -> Proof | None:
     """Reads the fragments once, and decodes them without each set of archives in turn. None if no
-    set gives the MD5. `own` is judged too, and never decoded from."""
+    set gives the MD5. `own` is judged too, and never decoded from. `on_stripe` gets each
+    segment as each set encodes it again, before any is proved."""
     subject = reading.subject
-    trials = [_Trial(subject, excluded) for excluded in exclusions]
+    trials = [_Trial(subject, excluded, on_stripe) for excluded in exclusions]
     for segment, pieces in enumerate(reading):
         fragments = {h: piece for h, piece in pieces.items() if not isinstance(piece, Flaw)}
         if own:
@@ -120,6 +130,5 @@ def prove(
             return None
     for trial in trials:
         if trial.md5.hexdigest() == subject.version.md5:
-            durable = {holder for holder, head in reading.heads.items() if head.durable}
-            return Proof(trial.wrong, frozenset(durable - trial.wrong.keys()))
+            return Proof(trial.wrong, trial.excluded)
     return None

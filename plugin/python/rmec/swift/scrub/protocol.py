@@ -28,12 +28,14 @@ _CRC = struct.Struct("<I")
 
 
 class Head(NamedTuple):
-    """Which archive an answer is from, and which others of that version its device has."""
+    """Which archive an answer is from, and which others of that version its device has.
+    Release 1.1.0 does not say `replaces`: asked to heal, it only takes the archive away."""
 
     fragment: int
     others: list[int]
     durable: bool
     etag: str
+    replaces: bool = False
 
 
 def window(policy: Any, want: str) -> int:
@@ -62,7 +64,7 @@ def unpack(body: bytes) -> tuple[Head, list[Piece]]:
         at += _FRAME.size + size
         frames.append((is_flaw, body[at - size : at]))
     fields = json.loads(frames[0][1])
-    return Head(*(fields[name] for name in Head._fields)), [
+    return Head(**{name: fields[name] for name in Head._fields if name in fields}), [
         Flaw(content.decode(errors="replace")) if is_flaw else content
         for is_flaw, content in frames[1:]
     ]

@@ -81,13 +81,6 @@ class Subject:
         return trace
 
 
-class Standing(Protocol):
-    """What a proof needs to know of an archive besides its bytes."""
-
-    @property
-    def durable(self) -> bool: ...
-
-
 class Pieces(Protocol):
     """One read of an object's archives, side by side."""
 
@@ -95,7 +88,7 @@ class Pieces(Protocol):
     def subject(self) -> Subject: ...
 
     @property
-    def heads(self) -> Mapping[Holder, Standing]:
+    def heads(self) -> Mapping[Holder, object]:
         """The holders that have given every piece so far."""
 
     @property

@@ -35,7 +35,7 @@ def main() -> None:
     parser.add_option("-d", "--devices", help="only these devices, comma-separated")
     parser.add_option("-p", "--partitions", help="only these partitions, comma-separated")
     parser.add_option(
-        "--heal", action="store_true", default=False, help="have wrong archives quarantined"
+        "--heal", action="store_true", default=False, help="have wrong archives replaced"
     )
     conf_file, options = parse_options(parser=parser, once=True)
     if "extra_args" in options:

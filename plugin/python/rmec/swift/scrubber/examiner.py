@@ -6,7 +6,6 @@ from typing import Callable
 
 from ..common.devices import Node
 from ..scrub import protocol
-from ..scrub.healing import Refused, require_reserve
 from ..scrub.peers import NoAnswer, Peers
 from ..scrub.proof import Proof
 from ..scrub.reading import Reading
@@ -52,17 +51,20 @@ class Examiner:
     def _reading(self, subject: Subject, want: str) -> Reading:
         return Reading(self._peers, subject, want, self._pace)
 
-    def _heal(self, subject: Subject, proof: Proof | None, finding: Finding) -> None:
-        try:
-            if proof is None:
-                raise Refused("the other archives do not give the object's MD5")
-            require_reserve(subject, proof)
-            finding.quarantined, finding.outcome = self._peers.ask_to_heal(
-                finding.node, subject, finding.holder.fragment, proof.wrong
-            )
-            self._pace(len(proof.reserve) * subject.archive_bytes(range(subject.segments)))
-        except (Refused, NoAnswer) as reason:
-            finding.outcome = str(reason)
+    def _heal(self, whole: Reading, proof: Proof, finding: Finding) -> None:
+        subject, head = whole.subject, whole.heads.get(finding.holder)
+        if head is None:
+            finding.outcome = "its node stopped answering"
+        elif not head.replaces:
+            finding.outcome = "its node's rmec is too old to put the right archive in its place"
+        else:
+            try:
+                finding.quarantined, finding.outcome = self._peers.ask_to_heal(
+                    finding.node, subject, finding.holder.fragment, proof.excluded
+                )
+                self._pace(len(whole.heads) * subject.archive_bytes(range(subject.segments)))
+            except NoAnswer as reason:
+                finding.outcome = str(reason)
 
     def examine(self, subject: Subject, heal: bool, suspected: bool) -> Verdict | None:
         """An object that is `suspected` is held against its MD5 even if its signatures agree.
@@ -92,7 +94,9 @@ class Examiner:
                 verdict.unresolved = "its archives do not give its MD5"
 
         verdict.findings = [Finding(nodes[h], h, fault) for h, fault in sorted(wrong.items())]
-        if heal:
-            for finding in verdict.findings:
-                self._heal(subject, proof, finding)
+        for finding in verdict.findings if heal else ():
+            if proof:
+                self._heal(whole, proof, finding)
+            else:
+                finding.outcome = "the other archives do not give the object's MD5"
         return verdict

@@ -46,7 +46,7 @@ class Tally:
                 self._logger.update_stats(name, count)
 
     def _note_finding(self, subject: Subject, name: str, finding: Finding) -> None:
-        fate = "quarantined as" if finding.quarantined else "left in place:"
+        fate = "replaced, and quarantined as" if finding.quarantined else "left in place:"
         self._logger.error(
             "Wrong archive: %s frag#%d on %s, first in segment %d: %s%s",
             _title(subject, name),
