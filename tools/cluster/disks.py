@@ -61,6 +61,7 @@ class Disks:
 
     def forget_cached(self, policy: str) -> None:
         """So that the next read of an archive comes from the device."""
+        os.sync()  # Pages that are not yet written would stay.
         for disk in self.disks:
             for path in self.archive_paths(disk, policy):
                 with open(path, "rb") as archive:

@@ -144,6 +144,8 @@ class Relay:
             with socket.create_connection((self.address, self.server_port)) as server:
                 for end in (client, server):
                     end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                # An answer that waits in our buffer for a client that never reads it is no traffic.
+                client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _CHUNK // 4)
                 upload = threading.Thread(
                     target=self._pass_request,
                     args=(chunks, server, fault if method == _SSYNC else Fault()),

@@ -58,7 +58,7 @@ class Run:
         """As the reconstructors log it, so without the time that Python takes to load Swift."""
         found = (re.findall(r"partitions reconstructed in ([0-9.]+)s", log) for log in self.logs)
         passes = [float(times[-1]) for times in found if times]
-        return max(passes) if self.together else sum(passes)
+        return max(passes, default=0) if self.together else sum(passes)
 
 
 class Meter:
