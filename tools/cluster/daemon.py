@@ -6,12 +6,15 @@
 Swift reads /etc/swift/swift.conf as its modules load, and its scripts cannot be told otherwise.
 """
 import contextlib
+import fcntl
 import importlib
 import json
 import optparse
 import os
+import re
 import socket
 import sys
+import time
 from typing import Any
 
 from swift.common import utils
@@ -39,6 +42,20 @@ def _connect_from(address: str) -> None:
     sys.addaudithook(bind)
 
 
+def _seek_on_open(seconds: float) -> None:
+    """Like a real seek, it blocks the thread, and a disk makes one at a time."""
+    archive = re.compile(r"(.*)/objects-\d+/.*\.data")
+
+    def seek(event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and (found := archive.fullmatch(str(arguments[0]))):
+            disk = os.open(found[1], os.O_RDONLY)
+            fcntl.flock(disk, fcntl.LOCK_EX)
+            time.sleep(seconds)
+            os.close(disk)
+
+    sys.addaudithook(seek)
+
+
 def _run_daemon(module: str, name: str) -> None:
     from swift.common.daemon import run_daemon
 
@@ -54,6 +71,8 @@ def _fork_on_request() -> list[str]:
     adopted by the time that it learns the process's id."""
     for module in _LOADED_ONCE:
         importlib.import_module(module)
+    # The first entry point that is loaded has the requirements of all Swift parsed.
+    utils.load_pkg_resource("swift.diskfile", "erasure_coding.fs")
     for line in sys.stdin:
         words, environment, log = json.loads(line)
         told, tell = os.pipe()
@@ -83,6 +102,8 @@ def main() -> None:
     program, *sys.argv[1:] = sys.argv[2:] or _fork_on_request()
     if address := os.environ.get("CLUSTER_ADDRESS"):
         _connect_from(address)
+    if seek := float(os.environ.get("CLUSTER_SEEK_SECONDS", 0)):
+        _seek_on_open(seek)
     if program.endswith("-server"):
         from swift.common.wsgi import run_wsgi
 
@@ -100,3 +121,6 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    # To take the interpreter apart would cost a forked program more than a short pass does.
+    sys.stdout.flush()
+    os._exit(0)

@@ -103,7 +103,7 @@ class MultiHostCluster(BaseCluster):
 
     def server(self, host: int) -> str:
         """The name of its object server."""
-        return f"object-{host}"
+        return f"object-{host}-{self._releases[host]}"
 
     def _apply(self) -> None:
         """Starts the object servers that are not running, and brings the rings up to date."""
@@ -117,12 +117,18 @@ class MultiHostCluster(BaseCluster):
         self._programs.wait()
 
     def set_filter(self, hosts: Iterable[int], release: str) -> None:
-        """Restarts their object servers with STOCK, OURS or a release such as "1.1.0"."""
+        """Serves their disks with STOCK, OURS or a release such as "1.1.0"."""
         for host in hosts:
-            if self._releases[host] != release:
-                self._releases[host] = release
-                self.kill(self.server(host))
+            self._releases[host] = release
         self._apply()
+
+    def set_seek(self, seconds: float) -> None:
+        """Every opening of an archive takes that much longer. It restarts the servers."""
+        if seconds != self._programs.seek_seconds:
+            self._programs.seek_seconds = seconds
+            for name in list(self._programs.servers):
+                self.kill(name)
+            self._apply()
 
     def set_direct(self, direct: bool) -> None:
         """Direct rings lead past the relays, so nothing is counted, broken or slowed by them."""
@@ -142,6 +148,7 @@ class MultiHostCluster(BaseCluster):
         """Leaves it healthy and empty, with our filter everywhere, and no daemon's records."""
         self._direct = False
         super().heal()
+        self.set_seek(0)
         self.set_filter(self.hosts, OURS)
         for host in self.hosts:
             self.wipe_host(host)

@@ -1,4 +1,6 @@
 """The cluster of several hosts counts, breaks and compares what it says that it does."""
+import time
+
 import pytest
 
 from cluster import OURS, STOCK, MultiHostCluster, Policy, mix
@@ -126,6 +128,18 @@ def test_each_host_runs_the_filter_that_it_is_given(cluster):
         assert cluster.snapshot() == before
         cluster.wipe(lost)
     assert max(sent["1.1.0"], sent[OURS]) < 0.7 * sent[STOCK]
+
+
+def test_a_seek_delays_each_opening_of_an_archive(cluster):
+    cluster.fill({"isa-l/o": 900})
+    cluster.set_seek(0.5)
+    partition = cluster.partition_of("isa-l/o")
+    disk = cluster.primaries("isa-l", partition)[0]
+    relay, headers = cluster.relays[disk], {"X-Backend-Storage-Policy-Index": "1"}
+    began = time.monotonic()
+    path = f"/d{disk}/{partition}/a/isa-l/o"
+    answer, _ = cluster.ask(relay.port, "HEAD", path, None, headers, relay.address)
+    assert answer.status == 200 and time.monotonic() - began >= 0.5
 
 
 def test_a_new_disk_gets_its_share():
