@@ -13,7 +13,7 @@ from pyeclib.ec_iface import LIBERASURECODE_VERSION
 
 import rmec
 
-from . import charts, coding, library, repair, streaming, targets, warm_up
+from . import charts, coding, in_swift, library, repair, streaming, targets, warm_up
 from .measure import Pace, Race, WrongOutput
 from .rows import GOAL_SHAPES, Results
 from .tables import print_race, print_summary, print_table, print_traffic
@@ -24,7 +24,7 @@ _SHOWCASE = "10+4"
 _FEATURES = ("ssse3", "avx2", "avx512f", "avx512bw", "gfni", "asimd", "sve")
 _SEGMENTS = (4096, 65536, coding.MIB)
 # These have shapes of their own.
-_FIXED_PARTS = ("warm-up", "planning", "command", "swift", "scrub")
+_FIXED_PARTS = ("warm-up", "planning", "command", *in_swift.PARTS)
 _PARTS = (
     "kernel",
     "uncached",
@@ -86,6 +86,13 @@ def _parse_arguments() -> argparse.Namespace:
         "--isa-l-only", action="store_true", help="leave out the other stock backends"
     )
     parser.add_argument(
+        "--against",
+        nargs=1,
+        default=[],
+        choices=("1.0.0", "1.1.0"),
+        help="in Swift, also rebuild with that release, which is taken from the git history",
+    )
+    parser.add_argument(
         "--quick", action="store_true", help="few rounds and small files: rough figures"
     )
     parser.add_argument("--json", type=Path, metavar="FILE", help="also write every figure there")
@@ -137,19 +144,6 @@ def _races(arguments: argparse.Namespace, parts: Iterable[str]) -> Iterator[Race
             yield from coding.threads(heat)
 
 
-def _swift(quick: bool) -> Iterator[dict[str, Any]]:
-    # Only this part and the next need Swift.
-    from .in_swift import rebuilds
-
-    yield from rebuilds(1 if quick else 3)
-
-
-def _scrub(quick: bool) -> Iterator[dict[str, Any]]:
-    from .scrub import scrubs
-
-    yield from scrubs(1 if quick else 3)
-
-
 def main() -> None:
     arguments = _parse_arguments()
     skipped = {*arguments.skip, *(_FIXED_PARTS if arguments.shape and not arguments.only else ())}
@@ -164,6 +158,7 @@ def main() -> None:
         results["races"].append(dataclasses.asdict(race))
     library.isa_l_file()
     print_summary(results, _SHOWCASE)
+    options = in_swift.Options(arguments.quick, arguments.against)
     tables = {
         "traffic": repair.traffic(
             arguments.shape or (*repair.FROZEN_SHAPES, "rm(4,2,4)", "rm(4,2,3)", "rm(4,2,2)")
@@ -171,8 +166,7 @@ def main() -> None:
         "warm-up": warm_up.decodes(("4+2", _SHOWCASE, "17+3", "40+20")),
         "planning": repair.planning(),
         "command": streaming.command((32 if arguments.quick else 2048) * coding.MIB),
-        "swift": _swift(arguments.quick),
-        "scrub": _scrub(arguments.quick),
+        **{part: in_swift.rows(part, options) for part in in_swift.PARTS},
         "targets": targets.judge(results),
     }
     for name, rows in tables.items():

@@ -2,13 +2,12 @@
 from __future__ import annotations
 
 import json
-import os
-import random
 import statistics
-from typing import Any, Iterator
+from typing import Iterator, Sequence
 
-from cluster import Cluster, Policy, Run
+from cluster import Cluster, Policy, Run, mix
 
+from .in_swift import Limit, Options, Row
 from .measure import WrongOutput
 
 _MIB = 1 << 20
@@ -47,19 +46,18 @@ def _passes(cluster: Cluster, archives: int, rounds: int) -> tuple[float, float,
     )
 
 
-def scrubs(rounds: int) -> Iterator[dict[str, Any]]:
+def rows(options: Options) -> Iterator[Row]:
     """CPU is of the daemon and all servers, less that of a pass over empty disks."""
+    rounds = options.rounds
     with Cluster(_POLICIES) as cluster:
-        disks = range(len(cluster.relays))
+        disks = cluster.disks
         _, idle_scrub, idle_audit = _passes(cluster, 0, rounds)
         for policy, objects, size, data in _CASES:
-            for number in range(objects):
-                cluster.put(f"{policy.name}/{number}", random.Random(number).randbytes(size))
+            cluster.fill(mix.named(policy.name, [size] * objects))
             paths = [path for disk in disks for path in cluster.archive_paths(disk, policy.name)]
             stored = sum(path.stat().st_size for path in paths)
             # Both drop what they have read from the page cache, so after this they start cold.
-            os.sync()
-            _audit(cluster)
+            cluster.forget_cached(policy.name)
             sent, scrub, audit = _passes(cluster, len(paths), rounds)
             gib = stored / (1 << 30)
             yield {
@@ -72,3 +70,8 @@ def scrubs(rounds: int) -> Iterator[dict[str, Any]]:
             }
             for disk in disks:
                 cluster.wipe(disk, policy.name)
+
+
+def limits(rows: Sequence[Row]) -> Iterator[Limit]:
+    sent = [(row["sent_percent"], row["ec_type"]) for row in rows if row["data"].endswith("16 MiB")]
+    yield "Scrub: percent of the stored bytes sent, for large objects", sent, 1

@@ -3,6 +3,7 @@ from __future__ import annotations
 
 from typing import Any, Iterator
 
+from . import in_swift
 from .rows import TABLES, Results
 
 # A call that takes no more than this many times the copy's time is at the machine's limit.
@@ -55,17 +56,5 @@ def judge(results: Results) -> Iterator[dict[str, Any]]:
         [(row["time_ratio"], row["command"]) for row in commands],
         11,
     )
-    yield from _at_most(
-        "Scrub: percent of the stored bytes sent, for large objects",
-        [
-            (row["sent_percent"], row["ec_type"])
-            for row in results.get("scrub", ())
-            if row["data"].endswith("16 MiB")
-        ],
-        1,
-    )
-    if "swift" in results:
-        from .in_swift import limits  # Only this part needs Swift.
-
-        for target, cases, most in limits(results["swift"]):
-            yield from _at_most(target, cases, most)
+    for target, cases, most in in_swift.limits(results):
+        yield from _at_most(target, cases, most)
