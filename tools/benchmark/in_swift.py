@@ -13,6 +13,9 @@ Limit = tuple[str, list[tuple[float, str]], float]
 # Each part's module, which has rows(options) and limits(rows).
 PARTS = {
     "swift": "swift_large",
+    "swift-disk": "swift_disk",
+    "swift-losses": "swift_losses",
+    "swift-clients": "swift_clients",
     "scrub": "scrub",
 }
 

@@ -13,6 +13,7 @@ from cluster.relay import Fault
 from cluster.releases import python_path_of
 
 from .in_swift import Limit, Options, Row
+from .swift_trial import ISA_L, LAYERED
 
 _KIB, _MIB = 1 << 10, 1 << 20
 _SLOW_DISK, _SLOW_SECONDS = 8, 1.5
@@ -21,8 +22,6 @@ _DEAR_DISK = 0
 _LINK_BITS_PER_SECOND = 100_000_000
 _CLEAR, _LIMITED, _SLOW_HELPER = "unlimited", "100 Mbit/s", "a slow helper"
 
-ISA_L = Policy("isa-l", "isa_l_rs_cauchy", 10, 4)
-LAYERED = Policy("layered", "rm_layered", 10, 4)
 _ISA_L_SHORT = Policy("isa-l-short", "isa_l_rs_cauchy", 10, 4, 64 * _KIB)
 _ISA_L_LONG = Policy("isa-l-long", "isa_l_rs_cauchy", 10, 4, 4 * _MIB)
 _TRACE = Policy("trace", "rm_trace", 10, 4)
