@@ -52,8 +52,9 @@ static void decode_and_encode_again(struct sample *sample, uint32_t data_crc, bo
     free(data);
 }
 
-/* The stored traces rebuild fragment 0, and their queries still give the same traces. */
-static void replay_traces(const struct sample *sample, struct rmec_buffer file)
+/* The stored traces rebuild `lost`, and their queries still give the same traces. */
+static void replay_traces(const struct sample *sample, struct rmec_buffer file,
+                          struct rmec_set lost)
 {
     struct traces stored = {0};
     struct rmec_info info;
@@ -63,7 +64,6 @@ static void replay_traces(const struct sample *sample, struct rmec_buffer file)
             (struct rmec_buffer){(const uint8_t *)file.data + at, info.size};
     }
     struct rmec_plan *plan;
-    struct rmec_set lost = SET(0);
     assert_ok(rmec_plan_from_traces(sample->code, &lost, stored.list, stored.count, &plan, NULL));
     assert_ok(try_rebuild(sample, plan, &stored, NULL));
     struct traces again = traces_take(sample, plan);
@@ -92,7 +92,7 @@ static void check_entry(const char *name, const char *spec, uint32_t data_crc)
         assert_ok(rmec_verify(code, offer, sample_offer(&sample, EMPTY, offer), NULL));
         if (((const uint8_t *)stripe.data)[54] == 182)
             decode_and_encode_again(&sample, data_crc, strstr(name, "legacy"));
-        replay_traces(&sample, traces);
+        replay_traces(&sample, traces, strstr(name, "pair") ? SET(0, 1) : SET(0));
         struct traces fresh = traces_take(&sample, plan);
         assert_ok(try_rebuild(&sample, plan, &fresh, NULL));
         traces_free(&fresh);
@@ -113,7 +113,7 @@ TEST(every_stored_stripe_decodes_repairs_and_encodes_identically_on_every_kernel
     for (; fscanf(index, "%63s %63s %15s", name, spec, crc) == 3; entries++)
         check_entry(name, spec, (uint32_t)strtoul(crc, NULL, 16));
     fclose(index);
-    assert_true(entries >= 44);
+    assert_true(entries >= 53);
 }
 
 int main(void)

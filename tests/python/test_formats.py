@@ -207,11 +207,20 @@ def test_layered_traces_read_as_the_page_says(name):
     traces, fragments = (CORPUS / f"{name}.traces").read_bytes(), read_stripe(name)
     while traces:
         magic, index, _, _, header_size = struct.unpack_from("<4sBBBB", traces)
-        version, backend, m, t, selection, digit, value = traces[32:39]
-        assert (magic, header_size, version, backend) == (b"RMT\2", 48, 2, 182)
-        assert number(traces[44:48]) == zlib.crc32(traces[:44])
+        version, backend, m, t = traces[32:36]
+        if version == 3:
+            query_size = 4 + -(-(m**t) // 8)
+            sent = [z for z in range(m**t) if number(traces[36 : 32 + query_size]) >> z & 1]
+        else:
+            query_size, (selection, digit, value) = 7, traces[36:39]
+            weight = m ** (t - 1 - digit)
+            sent = [z for z in range(m**t) if selection == 1 or z // weight % m == value]
+        assert (magic, backend) == (b"RMT" + bytes([version]), 182)
+        assert header_size == -(-(36 + query_size) // 16) * 16
+        assert number(traces[header_size - 4 : header_size]) == zlib.crc32(
+            traces[: header_size - 4]
+        )
         slices, checks = slices_and_checks(fragments[index])
-        sent = [z for z in range(m**t) if selection == 1 or z // m ** (t - 1 - digit) % m == value]
         body = b"".join([slices[z] for z in sent] + [checks[z] for z in sent])
-        assert traces[48:].startswith(body)
-        traces = traces[48 + len(body) :]
+        assert traces[header_size:].startswith(body)
+        traces = traces[header_size + len(body) :]

@@ -52,6 +52,9 @@ _LAYERED = (
 _VARIANTS = (
     *((f"rm_layered:{shape}", "") for shape in _LAYERED),
     ("rm_layered:4+2", "crc32"),
+    ("rm_layered:10+4", "away"),
+    ("rm_layered:4+4/256", "away"),
+    ("rm_layered:6+3", "pair"),
     ("4+2", "crc32"),
     ("4+2", "crc32-legacy"),
     ("isa_l_rs_cauchy:4+2", "crc32-legacy"),
@@ -84,12 +87,14 @@ def _payload_size(code: rmec.Code) -> int:
 def _add(folder: Path, spec: str, variant: str) -> None:
     code = rmec.Code(spec)
     stem = spec.translate(str.maketrans("+/(,:", "-----", ")"))
-    name = f"v{2 if code.slices > 1 else 1}-{stem}" + (variant and f"-{variant}")
+    plan = code.plan([0, 1] if variant == "pair" else [0], [1] if variant == "away" else [])
+    version = max(query[0] for query in plan.queries.values())
+    name = f"v{version}-{stem}" + (variant and f"-{variant}")
     if (folder / f"{name}.stripe").exists():
         return
     data = random.Random(name).randbytes(code.k * _payload_size(code) - 3)
     fragments = _encode(code, data, variant)
-    traces = (rmec.trace(fragments[i], query) for i, query in code.plan([0]).queries.items())
+    traces = (rmec.trace(fragments[i], query) for i, query in plan.queries.items())
     (folder / f"{name}.traces").write_bytes(b"".join(traces))
     (folder / f"{name}.stripe").write_bytes(b"".join(fragments))
     with open(folder / "index.txt", "a") as index:
