@@ -51,7 +51,25 @@ def test_each_loss_is_rebuilt_from_the_extents_alone(shape, mean, crc32):
         assert rebuilt.verified and rebuilt == [fragments[plan.lost[0]]]
 
 
-def test_with_a_helper_away_k_whole_fragments_give_a_verified_rebuild():
+@pytest.mark.parametrize("lost, away", [([3], [0]), ([12, 3], []), ([9, 2], [4])])
+def test_slices_serve_with_a_helper_away_or_several_lost(lost, away):
+    plan = CODE.plan(lost, away)
+    rebuilt = plan.rebuild(
+        rmec.trace(only_extents(FRAGMENTS[i], query), query) for i, query in plan.queries.items()
+    )
+    assert plan.disk_traffic < 10 and not set(away) & set(plan.queries)
+    assert rebuilt.verified and rebuilt == [FRAGMENTS[index] for index in lost]
+
+
+@pytest.mark.parametrize(
+    "version, error", [(0, rmec.InvalidArgument), (256, rmec.InvalidArgument), (1, rmec.NoScheme)]
+)
+def test_a_version_that_no_layered_query_has_is_refused(version, error):
+    with pytest.raises(error, match="version"):
+        CODE.plan([3], query_version=version)
+
+
+def test_with_no_helper_to_spare_k_whole_fragments_give_a_verified_rebuild():
     plan = CODE.plan([3], [0, 1, 2])
     rebuilt = plan.rebuild(traces_for(plan, FRAGMENTS))
     assert plan.disk_traffic == 10 and rebuilt.verified and rebuilt == [FRAGMENTS[3]]
