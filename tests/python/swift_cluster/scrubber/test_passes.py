@@ -32,6 +32,11 @@ def fill(cluster, count=12, policy="small"):
     return [put(cluster, f"{policy}/{number}") for number in range(count)]
 
 
+def make_unreadable(file):
+    file.unlink()
+    file.symlink_to(file)
+
+
 def seconds(run):
     return float(re.search(r"pass completed in ([0-9.]+)s", run.log)[1])
 
@@ -145,7 +150,7 @@ def test_a_bookmark_that_is_damaged_or_cannot_be_kept_costs_only_the_place(clust
 
 def test_an_object_that_cannot_be_read_does_not_stop_the_pass(cluster):
     paths = fill(cluster, 4)
-    os.setxattr(archive(cluster, paths[0], owner(paths[0])), "user.swift.metadata", b"garbled")
+    make_unreadable(archive(cluster, paths[0], owner(paths[0])))
     counts = scrub(cluster).counts
     assert (counts["objects"], counts["errors"]) == (3, 1)
 

@@ -207,8 +207,7 @@ def test_a_scrub_does_not_set_off_swifts_own_quarantine(cluster):
     write_metadata(str(mislabelled), {**read_metadata(str(mislabelled)), "ETag": "0" * 32})
     before = everything(cluster)
     run = scrub(cluster)
-    assert run.named == [(path, 0, 0, 0), (path, 1, 1, 3)]
-    assert "/d2: it cannot read its archive" in run.log
+    assert run.named == [(path, 0, 0, 0), (path, 1, 1, 3), (path, 2, 2, 0)]
     assert everything(cluster) == before
 
 

@@ -17,7 +17,7 @@ from ..common.archive_file import in_turns
 from ..common.concurrency import Semaphore, Timeout, spawn
 from ..common.policy import UnknownPolicy
 from ..scrub import protocol
-from ..scrub.disk import Folder, NoArchive, Replaced, Unreadable
+from ..scrub.disk import Archive, Folder, NoArchive, Replaced, Unreadable
 from ..scrub.healing import Refused, heal
 from ..scrub.peers import Peers
 from ..scrub.state import StateFiles
@@ -32,9 +32,10 @@ _SECONDS_A_BLANK = 0.25
 
 
 class _Refusal(Exception):
-    def __init__(self, status: int, reason: str) -> None:
+    def __init__(self, status: int, reason: str, headers: Mapping[str, str] | None = None) -> None:
         super().__init__(reason)
         self.status = status
+        self.headers = headers
 
 
 class _Target(NamedTuple):
@@ -60,6 +61,16 @@ def _subject(request: swob.Request, target: _Target) -> Subject:
     return Subject(target.policy, target.partition, target.name_hash, version)
 
 
+def _require_version(archive: Archive, version: Version) -> None:
+    if archive.version != version:
+        md5, size = archive.version[1:] if archive.version else (None, None)
+        label = protocol.Label(archive.index, archive.others, md5, size)
+        headers = {protocol.LABEL_HEADER: json.dumps(label._asdict())}
+        if archive.version:
+            raise _Refusal(404, "it has another version", headers)
+        raise _Refusal(422, "it cannot use its archive's metadata", headers)
+
+
 class ScrubService:
     """A WSGI application for the requests that have SCRUB_KEY. Only a POST changes anything."""
 
@@ -82,7 +93,9 @@ class ScrubService:
         try:
             response = self._answer(request)
         except _Refusal as refusal:
-            response = swob.Response(status=refusal.status, body=f"{refusal}\n", charset="utf-8")
+            response = swob.Response(
+                f"{refusal}\n", refusal.status, refusal.headers, charset="utf-8"
+            )
         response.headers[protocol.SCRUB_HEADER] = protocol.VERSION
         return response(environ, start_response)  # type: ignore[no-any-return]
 
@@ -141,9 +154,10 @@ class ScrubService:
         index = _whole_number(given, "index") if "index" in given else None
         segments = range(first, first + count)
         pieces: list[Piece] = []
-        with contextlib.closing(folder.open(subject.version, index)) as archive:
+        with contextlib.closing(folder.open(subject.version.timestamp, index)) as archive:
+            _require_version(archive, subject.version)
             for segment in in_turns(segments):
-                fragment = archive.fragment(segment)
+                fragment = archive.fragment(subject, segment)
                 if want == protocol.SIGNATURES:
                     pieces.append(subject.sign(fragment, archive.index, segment))
                 else:
@@ -185,7 +199,7 @@ class ScrubService:
         try:
             subject.policy.load_ring(self._conf.get("swift_dir", "/etc/swift"))
             with self._one_proof:
-                with contextlib.closing(folder.open(subject.version, index)) as archive:
+                with contextlib.closing(folder.open(subject.version.timestamp, index)) as archive:
                     kept = heal(Peers(self._conf), subject, archive, suspects)
         except (Refused, NoArchive, Unreadable) as reason:
             return False, str(reason)

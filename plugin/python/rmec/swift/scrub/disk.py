@@ -6,14 +6,17 @@ sound archive of another index or version that lies there.
 from __future__ import annotations
 
 import os
+import re
 from typing import Any
 
-from swift.common.exceptions import DiskFileError, DiskFileNotExist
+from swift.common.header_key_dict import HeaderKeyDict
 from swift.common.utils import drop_buffer_cache, storage_directory
 from swift.obj import diskfile
 
 from ..common.quarantine import is_still
-from .subject import Version
+from .subject import Subject, Version
+
+_MD5_AND_SIZE = re.compile("[0-9a-f]{32} [0-9]{1,19}")
 
 
 class NoArchive(Exception):
@@ -74,69 +77,74 @@ class Folder:
         """The timestamp of the durable archive or the tombstone; empty if there is neither."""
         return _latest(self._current_files())
 
-    def open(self, version: Version, index: int | None) -> Archive:
-        """With no index, any archive of that version."""
+    def open(self, timestamp: str, index: int | None) -> Archive:
+        """With no index, any archive of that timestamp."""
         current = self._current_files()
         sets = current["frag_sets"]
-        if _latest(current) > version.timestamp:
+        if _latest(current) > timestamp:
             raise Replaced("it has a newer version")
         files = {
             file["frag_index"]: file
-            for timestamp, members in sets.items()
-            if timestamp.internal == version.timestamp
+            for written, members in sets.items()
+            if written.internal == timestamp
             for file in members
         }
         if index is None and files:
             index = min(files)
         if index not in files:
             raise NoArchive("it has another version" if sets and not files else "it has no archive")
-        archive = Archive(self, files[index], sorted(files.keys() - {index}))
-        if archive.version != version:
-            archive.close()
-            raise NoArchive("it has another version")
-        return archive
+        return Archive(self, files[index], sorted(files.keys() - {index}))
+
+
+def _version(metadata: HeaderKeyDict, timestamp: str, policy: Any) -> Version | None:
+    md5, size, segment_size = (
+        metadata.get(f"X-Object-Sysmeta-Ec-{key}", "")
+        for key in ("Etag", "Content-Length", "Segment-Size")
+    )
+    if segment_size != str(policy.ec_segment_size) or not _MD5_AND_SIZE.fullmatch(f"{md5} {size}"):
+        return None
+    return Version(timestamp, md5, int(size))
 
 
 class Archive:
-    """An open .data file. `others` are the other indexes of its version in the same folder."""
+    """An open .data file.
+
+    others    the other indexes of its timestamp in the same folder
+    metadata  empty if it is damaged
+    version   None unless the metadata has an MD5, a length and the policy's segment size
+    """
 
     def __init__(self, folder: Folder, file: dict[str, Any], others: list[int]) -> None:
         self.folder = folder
         self.path = os.path.join(folder.path, file["filename"])
+        self.timestamp: str = file["timestamp"].internal
         self.index: int = file["frag_index"]
         self.durable: bool = file["durable"]
         self.others = others
-        self._fd = -1
         try:
             self._fd = os.open(self.path, os.O_RDONLY)
-            self.metadata: dict[str, str] = diskfile.read_metadata(self._fd)
-            metadata = {key.lower(): value for key, value in self.metadata.items()}
-            self.name: str = metadata["name"]
-            self.etag: str = metadata["etag"]
-            self.version = Version(
-                file["timestamp"].internal,
-                metadata["x-object-sysmeta-ec-etag"],
-                int(metadata["x-object-sysmeta-ec-content-length"]),
-            )
-            segment_size = int(metadata["x-object-sysmeta-ec-segment-size"])
-            if not self.version.md5 or segment_size != folder.policy.ec_segment_size:
-                raise DiskFileError("it has no MD5, or not the policy's segment size")
-        except (FileNotFoundError, DiskFileNotExist) as error:
-            self.close()
+        except FileNotFoundError as error:
             raise NoArchive("it has no archive") from error
-        except Exception as error:  # unpickling raises all kinds
-            self.close()
-            raise Unreadable(f"cannot use the metadata of {self.path}: {error!r}") from error
+        except OSError as error:
+            raise Unreadable(f"cannot open {self.path}: {error.strerror}") from error
+        try:
+            self.metadata: dict[str, str] = diskfile.read_metadata(self._fd)
+            headers = HeaderKeyDict(self.metadata)
+        except Exception:  # unpickling raises all kinds
+            self.metadata, headers = {}, HeaderKeyDict()
+        self.name: str = headers.get("name", folder.name_hash)
+        self.etag: str = headers.get("etag", "")
+        self.version = _version(headers, self.timestamp, folder.policy)
 
     def close(self) -> None:
         if self._fd >= 0:
             os.close(self._fd)
             self._fd = -1
 
-    def fragment(self, segment: int) -> bytes:
+    def fragment(self, subject: Subject, segment: int) -> bytes:
         """In a file of the wrong length, some fragment has the wrong length too."""
         size = self.folder.policy.fragment_size
-        is_last = (segment + 1) * self.folder.policy.ec_segment_size >= self.version.size
+        is_last = segment + 1 == subject.segments
         try:
             return os.pread(self._fd, size + is_last, segment * size)
         except OSError as error:
@@ -146,6 +154,10 @@ class Archive:
         size = self.folder.policy.fragment_size
         if segments:
             drop_buffer_cache(self._fd, segments.start * size, len(segments) * size)
+
+    @property
+    def length(self) -> int:
+        return os.fstat(self._fd).st_size
 
     def is_in_place(self) -> bool:
         return is_still(self.path, os.fstat(self._fd))

@@ -10,7 +10,7 @@ from . import protocol
 from .disk import Archive
 from .peers import Peers
 from .proof import OWN_DISK, prove
-from .reading import Reading
+from .reading import Outvoted, Reading
 from .replacement import Replacement
 from .subject import Holder, Subject
 
@@ -24,8 +24,15 @@ def _remake(reading: Reading, archive: Archive, new: Replacement) -> None:
     proof = prove(reading, [frozenset()], archive, lambda stripe: new.write(stripe[archive.index]))
     if proof is None:
         raise Refused("the other archives do not give the object's MD5")
-    if Holder(OWN_DISK, archive.index) not in proof.wrong:
-        raise Refused("its node finds it sound")
+    is_sound = Holder(OWN_DISK, archive.index) not in proof.wrong and archive.length == new.length
+    if archive.version == reading.subject.version:
+        if is_sound:
+            raise Refused("its node finds it sound")
+    elif not is_sound:
+        # The rest of its metadata, such as a key, would not go with the others' bytes.
+        raise Refused("its bytes differ too, so it may be of another upload with this timestamp")
+    elif 2 * len(reading.heads) <= reading.subject.policy.object_ring.replica_count:
+        raise Refused("too few archives contradict its metadata")
 
 
 def heal(peers: Peers, subject: Subject, archive: Archive, suspects: AbstractSet[Holder]) -> str:
@@ -37,10 +44,14 @@ def heal(peers: Peers, subject: Subject, archive: Archive, suspects: AbstractSet
     ring = subject.policy.object_ring
     if subject.partition >= ring.partition_count or ring.next_part_power is not None:
         raise Refused("its partition is not in the ring, or the partition power is being raised")
+    if not archive.metadata:
+        raise Refused("its metadata is beyond repair, and Swift's auditor will quarantine it")
     reading = Reading(peers, subject, protocol.FRAGMENTS, lambda size: None, suspects)
     try:
         with contextlib.closing(Replacement(subject, archive)) as new:
             _remake(reading, archive, new)
             return new.put_in_place()
+    except Outvoted as reason:
+        raise Refused(str(reason)) from reason
     except (OSError, DiskFileNoSpace) as error:
         raise Refused(f"its node cannot write the right archive: {error!r}") from error

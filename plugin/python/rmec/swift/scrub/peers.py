@@ -29,6 +29,14 @@ class Obsolete(NoAnswer):
     """The device knows that this version of the object has been overwritten or deleted."""
 
 
+class Mislabelled(NoAnswer):
+    """The device has an archive of this timestamp, whose metadata describes another object."""
+
+    def __init__(self, label: protocol.Label) -> None:
+        super().__init__("its archive has other metadata")
+        self.label = label
+
+
 class _Silence(Exception):
     pass
 
@@ -107,6 +115,8 @@ class Peers:
                     continue
                 if response.getheader(protocol.SCRUB_HEADER) != protocol.VERSION:
                     raise NoAnswer(_NO_FILTER if status == 400 else f"it answered {status}")
+                if label := response.getheader(protocol.LABEL_HEADER):
+                    raise Mislabelled(protocol.parse_label(label))
                 if status != 200:
                     reason = self._read(response, 500).decode(errors="replace").strip()
                     raise (Obsolete if status == 410 else NoAnswer)(reason)

@@ -115,7 +115,7 @@ def prove(
     for segment, pieces in enumerate(reading):
         fragments = {h: piece for h, piece in pieces.items() if not isinstance(piece, Flaw)}
         if own:
-            fragments[Holder(OWN_DISK, own.index)] = own.fragment(segment)
+            fragments[Holder(OWN_DISK, own.index)] = own.fragment(subject, segment)
         signed = {}
         for holder, fragment in fragments.items():
             try:

@@ -13,6 +13,9 @@ from .subject import Flaw, Holder, Piece
 SCRUB_HEADER = "X-Backend-Rmec-Scrub"
 VERSION = "1"
 
+# Goes with the refusal of an archive that has the timestamp asked for, but not the MD5 and length.
+LABEL_HEADER = "X-Backend-Rmec-Label"
+
 SIGNATURES, FRAGMENTS = "signatures", "fragments"
 
 # How much of an archive one request covers. A helper reads no further ahead than this, so the
@@ -36,6 +39,15 @@ class Head(NamedTuple):
     durable: bool
     etag: str
     replaces: bool = False
+
+
+class Label(NamedTuple):
+    """What such an archive's metadata says instead. Both are None if it says nothing usable."""
+
+    fragment: int
+    others: list[int]
+    md5: str | None
+    size: int | None
 
 
 def window(policy: Any, want: str) -> int:
@@ -68,6 +80,11 @@ def unpack(body: bytes) -> tuple[Head, list[Piece]]:
         Flaw(content.decode(errors="replace")) if is_flaw else content
         for is_flaw, content in frames[1:]
     ]
+
+
+def parse_label(text: str) -> Label:
+    fields = json.loads(text)
+    return Label(*(fields[name] for name in Label._fields))
 
 
 def format_holders(holders: Iterable[Holder]) -> str:

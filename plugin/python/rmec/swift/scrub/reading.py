@@ -1,16 +1,25 @@
 """One read of all the archives of an object, side by side."""
 from __future__ import annotations
 
+import collections
 import itertools
 from typing import AbstractSet, Any, Callable, Iterable, Iterator, Optional
 
 from ..common.concurrency import GreenPool
 from ..common.devices import Node
 from . import protocol
-from .peers import NoAnswer, Obsolete, Peers
-from .subject import Holder, Piece, Subject
+from .peers import Mislabelled, NoAnswer, Obsolete, Peers
+from .subject import Flaw, Holder, Piece, Subject, Version
 
 _Ask = tuple[Node, Optional[int]]
+
+
+class Outvoted(Exception):
+    """More archives of this timestamp have another MD5 or length than have the subject's."""
+
+    def __init__(self, version: Version) -> None:
+        super().__init__("most archives have another MD5 or length in their metadata")
+        self.version = version
 
 
 def primaries(policy: Any, partition: int) -> list[Node]:
@@ -25,10 +34,12 @@ def handoffs(policy: Any, partition: int) -> Iterator[Node]:
 
 class Reading:
     """Iterates over the segments, giving each holder's piece. A holder that fails is left out
-    from there on. `pace` is told how many bytes the disks have read.
+    from there on. `pace` is told how many bytes the disks have read. Raises Outvoted.
 
     heads     the holders that have sent everything so far
     nodes     every holder that sent anything
+    odd       the archives of this timestamp whose metadata has another MD5 or length, or none
+    is_tied   whether as many of those agree with each other as agree with the subject
     absent    why a primary sent nothing, or a holder stopped
     obsolete  whether some device has a newer version
     """
@@ -44,6 +55,8 @@ class Reading:
         self.subject = subject
         self.heads: dict[Holder, protocol.Head] = {}
         self.nodes: dict[Holder, Node] = {}
+        self.odd: dict[Holder, tuple[Node, protocol.Label]] = {}
+        self.is_tied = False
         self.absent: list[tuple[Node, str]] = []
         self.obsolete = False
         self._peers = peers
@@ -71,7 +84,9 @@ class Reading:
                 self.obsolete |= isinstance(answer, Obsolete)
                 if index is not None:
                     self.heads.pop(Holder(node["id"], index), None)
-                if expected:
+                if isinstance(answer, Mislabelled):
+                    self.odd[Holder(node["id"], answer.label.fragment)] = node, answer.label
+                elif expected:
                     self.absent.append((node, str(answer)))
                 continue
             head, pieces = answer
@@ -84,17 +99,31 @@ class Reading:
         return columns
 
     def _find(
-        self, nodes: Iterable[Node], segments: range, expected: bool
+        self, nodes: list[Node], segments: range, expected: bool
     ) -> dict[Holder, list[Piece]]:
         columns = self._fetch(((node, None) for node in nodes), segments, expected)
         others = [(self.nodes[h], index) for h in columns for index in self.heads[h].others]
+        for node, label in self.odd.values():
+            others += [(node, index) for index in label.others if node in nodes]
         return {**columns, **self._fetch(others, segments)}
+
+    def _count_votes(self) -> None:
+        votes = collections.Counter(
+            Version(self.subject.version.timestamp, label.md5, label.size)
+            for _, label in self.odd.values()
+            if label.md5 is not None and label.size is not None
+        )
+        for rival, count in votes.most_common(1):
+            if count > len(self.heads):
+                raise Outvoted(rival)
+            self.is_tied = count == len(self.heads)
 
     def _start(self, segments: range) -> dict[Holder, list[Piece]]:
         policy, partition = self.subject.policy, self.subject.partition
         columns = self._find(primaries(policy, partition), segments, True)
         if len(columns) < policy.object_ring.replica_count:
-            columns.update(self._find(handoffs(policy, partition), segments, False))
+            columns.update(self._find(list(handoffs(policy, partition)), segments, False))
+        self._count_votes()
         for holder in self._ignored:
             self.heads.pop(holder, None)
         return columns
@@ -102,7 +131,8 @@ class Reading:
     def __iter__(self) -> Iterator[dict[Holder, Piece]]:
         everything = range(self.subject.segments)
         step = protocol.window(self.subject.policy, self._want)
-        for first in everything[::step]:
+        # Even an empty object's archives are asked, for their metadata.
+        for first in everything[::step] or [0]:
             segments = everything[first : first + step]
             if first:
                 columns = self._fetch(((self.nodes[h], h.fragment) for h in self.heads), segments)
@@ -111,3 +141,6 @@ class Reading:
             self._pace(len(columns) * self.subject.archive_bytes(segments))
             for offset in range(len(segments)):
                 yield {h: pieces[offset] for h, pieces in columns.items() if h in self.heads}
+            # Otherwise a length that is absurd, and that nobody contradicts, would never end.
+            if all(isinstance(piece, Flaw) for pieces in columns.values() for piece in pieces):
+                return

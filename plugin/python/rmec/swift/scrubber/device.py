@@ -15,7 +15,7 @@ from ..scrub import protocol
 from ..scrub.disk import Folder, NoArchive, Unreadable
 from ..scrub.peers import Peers
 from ..scrub.state import Bookmark
-from ..scrub.subject import Subject
+from ..scrub.subject import Subject, Version
 from .examiner import Examiner, Verdict
 from .settings import Selection, Settings
 from .share import share_of
@@ -91,16 +91,14 @@ class DevicePass:
         verdict = None
         with self._accounted(folder.path):
             with contextlib.closing(folder.open_durable()) as archive:
-                subject = Subject(
-                    folder.policy, folder.partition, folder.name_hash, archive.version
-                )
-            if subject.segments:
-                heal = self._shared.selection.heal
-                verdict = self._shared.examiner.examine(subject, heal, suspected)
-                if verdict:
-                    self._tally.note(subject, archive.name, verdict)
-                else:
-                    self._tally.add(left_to_others=1)
+                # If its own metadata is of no use, the other archives outvote this.
+                version = archive.version or Version(archive.timestamp, "", 0)
+            subject = Subject(folder.policy, folder.partition, folder.name_hash, version)
+            verdict = self._shared.examiner.examine(subject, self._shared.selection.heal, suspected)
+            if verdict:
+                self._tally.note(archive.name, verdict)
+            else:
+                self._tally.add(left_to_others=1)
         return verdict
 
     def _is_selected(self, policy: Any, partition: int) -> bool:

@@ -1,14 +1,14 @@
 """Scrubs one object."""
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Callable
 
 from ..common.devices import Node
 from ..scrub import protocol
 from ..scrub.peers import NoAnswer, Peers
 from ..scrub.proof import Proof
-from ..scrub.reading import Reading
+from ..scrub.reading import Outvoted, Reading
 from ..scrub.search import search
 from ..scrub.signatures import Comparison, Fault
 from ..scrub.subject import Holder, Subject
@@ -27,9 +27,10 @@ class Finding:
 
 @dataclass
 class Verdict:
-    """`unresolved` is set if the object is damaged in a way that cannot be pinned on an archive.
-    `proved` says that its MD5 was matched."""
+    """`subject` has the MD5 and the length that most archives state, and `proved` says that the MD5
+    was matched. `unresolved` is set for damage that cannot be pinned on an archive."""
 
+    subject: Subject
     checked: int
     absent: list[tuple[Node, str]]
     findings: list[Finding] = field(default_factory=list)
@@ -40,6 +41,16 @@ class Verdict:
     def is_mended(self) -> bool:
         """Whether all that is left of it is known to be sound."""
         return self.proved and all(finding.quarantined for finding in self.findings)
+
+
+def _odd_metadata(subject: Subject, label: protocol.Label) -> Fault:
+    if label.md5 is None:
+        return Fault(0, "its metadata lacks the object's MD5, length or segment size")
+    return Fault(
+        0,
+        f"its metadata has MD5 {label.md5} and length {label.size}, "
+        f"and most archives have {subject.version.md5} and {subject.version.size}",
+    )
 
 
 class Examiner:
@@ -53,9 +64,9 @@ class Examiner:
 
     def _heal(self, whole: Reading, proof: Proof, finding: Finding) -> None:
         subject, head = whole.subject, whole.heads.get(finding.holder)
-        if head is None:
+        if head is None and finding.holder not in whole.odd:
             finding.outcome = "its node stopped answering"
-        elif not head.replaces:
+        elif head and not head.replaces:
             finding.outcome = "its node's rmec is too old to put the right archive in its place"
         else:
             try:
@@ -69,21 +80,29 @@ class Examiner:
     def examine(self, subject: Subject, heal: bool, suspected: bool) -> Verdict | None:
         """An object that is `suspected` is held against its MD5 even if its signatures agree.
         None if this version has been replaced, which leaves nothing to say about it."""
+        try:
+            return self._examine(subject, heal, suspected)
+        except Outvoted as vote:
+            return self._examine(replace(subject, version=vote.version), heal, suspected)
+
+    def _examine(self, subject: Subject, heal: bool, suspected: bool) -> Verdict | None:
         reading = self._reading(subject, protocol.SIGNATURES)
         comparison = Comparison(reading)
         if reading.obsolete:
             return None
-        verdict = Verdict(len(reading.heads) if comparison.verified else 0, reading.absent)
+        verdict = Verdict(subject, len(reading.heads) if comparison.verified else 0, reading.absent)
         wrong, nodes, proof = comparison.wrong, reading.nodes, None
 
-        if comparison.doubt is not None or suspected or (heal and wrong):
+        if reading.is_tied:
+            verdict.unresolved = "its archives disagree about its MD5 or length, with no majority"
+        elif comparison.doubt is not None or suspected or reading.odd or (heal and wrong):
             whole, proof = search(
                 lambda: self._reading(subject, protocol.FRAGMENTS), comparison, self._most_subsets
             )
             if whole.obsolete:
                 return None
             if proof:
-                verdict = Verdict(len(whole.heads), whole.absent, proved=True)
+                verdict = Verdict(subject, len(whole.heads), whole.absent, proved=True)
                 wrong, nodes = proof.wrong, whole.nodes
             elif comparison.doubt is not None:
                 verdict.unresolved = (
@@ -94,6 +113,11 @@ class Examiner:
                 verdict.unresolved = "its archives do not give its MD5"
 
         verdict.findings = [Finding(nodes[h], h, fault) for h, fault in sorted(wrong.items())]
+        verdict.findings += [
+            Finding(node, holder, _odd_metadata(subject, label))
+            for holder, (node, label) in sorted(reading.odd.items())
+            if label.md5 is None or not verdict.unresolved
+        ]
         for finding in verdict.findings if heal else ():
             if proof:
                 self._heal(whole, proof, finding)

@@ -76,7 +76,8 @@ class Tally:
             }
         )
 
-    def note(self, subject: Subject, name: str, verdict: Verdict) -> None:
+    def note(self, name: str, verdict: Verdict) -> None:
+        subject = verdict.subject
         expected = int(subject.policy.object_ring.replica_count)
         unchecked = max(expected - verdict.checked, 0)
         self.add(
