@@ -114,4 +114,5 @@ class Tally:
             "time": time.time(),
             "damage": list(self._damage),
         }
-        dump_recon_cache({"rmec_scrubber": {self._device: entry}}, recon_file, self._logger)
+        keys = ["rmec_scrubber", "rmec_scrubber_finished"] if finished else ["rmec_scrubber"]
+        dump_recon_cache({key: {self._device: entry} for key in keys}, recon_file, self._logger)
