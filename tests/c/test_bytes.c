@@ -13,20 +13,20 @@ mix_fn emulated_avx512_gfni, emulated_avx512, emulated_avx2_gfni, emulated_avx2,
 static mix_fn *const emulated[] = {emulated_avx512_gfni, emulated_avx512, emulated_avx2_gfni,
                                    emulated_avx2,        emulated_ssse3,  emulated_neon};
 
-/* Slices that end `slack` bytes before a page that may not be touched. */
-#define LONGEST 1024
+/* Slices that end `slack` bytes before memory that may not be touched. */
+#define LONGEST (64 << 10)
 #define SLICES (3 * MIX_INPUTS + MIX_OUTPUTS)
 
 static uint8_t *guarded(size_t position, size_t length, size_t slack, struct rng *rng)
 {
     static uint8_t *pages;
-    size_t page = (size_t)sysconf(_SC_PAGESIZE);
+    size_t room = round_up(LONGEST + 64, (size_t)sysconf(_SC_PAGESIZE));
     if (!pages) {
-        pages = mmap(NULL, 2 * SLICES * page, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        pages = mmap(NULL, 2 * SLICES * room, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
         for (size_t i = 0; i < SLICES; i++)
-            assert_int_equal(mprotect(pages + 2 * i * page, page, PROT_READ | PROT_WRITE), 0);
+            assert_int_equal(mprotect(pages + 2 * i * room, room, PROT_READ | PROT_WRITE), 0);
     }
-    uint8_t *slice = pages + (2 * position + 1) * page - length - slack;
+    uint8_t *slice = pages + (2 * position + 1) * room - length - slack;
     for (size_t i = 0; i < length; i++)
         slice[i] = (uint8_t)rng_next(rng);
     return slice;
@@ -36,8 +36,6 @@ static void draw_mix(struct mix *mix, uint64_t *checks, size_t length, struct rn
 {
     size_t slack = rng_below(rng, 2) * rng_below(rng, 64);
     size_t next = 0;
-    *mix = (struct mix){.inputs = 1 + rng_below(rng, rng_below(rng, 8) ? 6 : MIX_INPUTS),
-                        .outputs = rng_below(rng, MIX_OUTPUTS + 1)};
     for (unsigned i = 0; i < mix->inputs; i++) {
         struct mix_input *input = &mix->input[i];
         input->slice = guarded(next++, length, slack, rng);
@@ -72,7 +70,7 @@ static void assert_mixed(const struct mix *mix, size_t length)
     }
     for (unsigned r = 0; r < mix->outputs; r++) {
         const struct mix_output *output = &mix->output[r];
-        uint8_t expected[LONGEST];
+        static uint8_t expected[LONGEST];
         for (size_t at = 0; at < length; at++)
             expected[at] = reference_sum(mix, r, at);
         assert_true(memcmp(output->slice, expected, length) == 0);
@@ -80,17 +78,26 @@ static void assert_mixed(const struct mix *mix, size_t length)
     }
 }
 
+static void try_mix(mix_fn *run, unsigned inputs, size_t length, struct rng *rng)
+{
+    struct mix mix = {.inputs = inputs, .outputs = rng_below(rng, MIX_OUTPUTS + 1)};
+    uint64_t checks[MIX_INPUTS + MIX_OUTPUTS];
+    memset(checks, 0xa5, sizeof checks);
+    draw_mix(&mix, checks, length, rng);
+    run(&mix, length);
+    assert_mixed(&mix, length);
+}
+
 static void compare_with_reference(mix_fn *run)
 {
     struct rng rng = {12};
-    for (size_t try = 0; try < 2 * (LONGEST / 8 + 1); try++) {
-        struct mix mix;
-        uint64_t checks[MIX_INPUTS + MIX_OUTPUTS];
-        memset(checks, 0xa5, sizeof checks);
-        draw_mix(&mix, checks, try / 2 * 8, &rng);
-        run(&mix, try / 2 * 8);
-        assert_mixed(&mix, try / 2 * 8);
-    }
+    for (size_t try = 0; try <= 2 * 1024 / 8; try++)
+        try_mix(run, 1 + rng_below(&rng, rng_below(&rng, 8) ? 6 : MIX_INPUTS), try / 2 * 8, &rng);
+    /* Slices that end at, just after and well after the end of a chunk, which is 4 KiB here. */
+    static const size_t lengths[] = {4096, 4104, 4096 + 256, 2 * 4096 + 1000};
+    for (size_t i = 0; i < COUNT_OF(lengths); i++)
+        try_mix(run, MIX_INPUTS, lengths[i], &rng);
+    try_mix(run, 2, LONGEST, &rng);
 }
 
 static mix_fn *own_path(const char *kernel)

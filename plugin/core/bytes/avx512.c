@@ -3,6 +3,7 @@
 #if defined(HAVE_X86_PATHS)
 #define PATH PATH_NAME(avx512)
 #define VECTOR_BYTES 64
+#define REGISTERS 32
 #define TARGET UNLOCK("avx512f,avx512bw")
 #define LOOK_UP(table, indexes)                                                                    \
     _mm512_shuffle_epi8(_mm512_broadcast_i32x4(_mm_loadu_si128((const __m128i *)(table))),         \

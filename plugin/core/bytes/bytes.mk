@@ -3,4 +3,4 @@ BYTE_PATHS = \
 libcore_la_SOURCES += $(BYTE_PATHS) \
 	%D%/choice.c %D%/intrinsics.h %D%/masks.h %D%/mix.h %D%/paths.h %D%/portable.c \
 	%D%/tables.c %D%/template.h %D%/template_check.h %D%/template_columns.h \
-	%D%/template_vectors.h
+	%D%/template_lines.h %D%/template_vectors.h

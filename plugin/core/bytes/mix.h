@@ -1,5 +1,5 @@
-/* The kernel for byte symbols, which are elements of GF(256) modulo 0x11d. In one pass over some
- * slices it copies them, takes their checks, couples them in pairs and sums their multiples. */
+/* The kernel for byte symbols, which are elements of GF(256) modulo 0x11d. For some slices at
+ * once, it copies them, takes their checks, couples them in pairs and sums their multiples. */
 #ifndef RMEC_BYTES_MIX_H
 #define RMEC_BYTES_MIX_H
 
@@ -33,7 +33,8 @@ struct mix {
     struct mix_output output[MIX_OUTPUTS];
 };
 
-/* Each slice has `length` bytes, a multiple of 8. docs/formats.md defines a slice's check. */
+/* Each slice has `length` bytes, a multiple of 8. docs/formats.md defines a slice's check. What is
+ * written overlaps nothing else. */
 typedef void mix_fn(const struct mix *mix, size_t length);
 
 struct mix_path {

@@ -7,7 +7,8 @@
  * and one way to multiply, or none for plain C:
  *
  *     AFFINE(vector, matrix)   GFNI's product
- *     LOOK_UP(table, indexes)  the entry of a 16-byte table for each byte
+ *     LOOK_UP(table, indexes)  the entry of a 16-byte table for each byte; REGISTERS then says how
+ *                              many vector registers there are
  *
  * It may also define LOAD_WORDS(address, count) and STORE_WORDS(address, count, vector), for the
  * first 8-byte words of a vector. */
@@ -15,4 +16,8 @@
 
 #include "bytes/template_check.h"
 
+#if defined(LOOK_UP)
+#include "bytes/template_lines.h"
+#else
 #include "bytes/template_columns.h"
+#endif

@@ -1,4 +1,5 @@
-/* The part of template.h that does all of a step in one loop, a column of a block at a time. */
+/* The part of template.h that does all of a step in one loop, a column of a block at a time.
+ * With GFNI a product is one instruction, and the limit is memory, so nothing is read twice. */
 
 /* Fetches the next block. A step has too many short streams for the CPU to see them coming. */
 INLINE void announce(const uint8_t *slice, size_t at, bool whole)

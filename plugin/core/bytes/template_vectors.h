@@ -4,10 +4,11 @@
 
 #include "bytes/paths.h"
 
-typedef uint64_t vec __attribute__((vector_size(VECTOR_BYTES), aligned(1), may_alias));
+typedef uint64_t vec __attribute__((vector_size(VECTOR_BYTES)));
+typedef uint64_t vec_in_memory __attribute__((vector_size(VECTOR_BYTES), aligned(1), may_alias));
 
-#define LOAD(address) (*(const vec *)(address))
-#define STORE(address, value) (*(vec *)(address) = (value))
+#define LOAD(address) ((vec) * (const vec_in_memory *)(address))
+#define STORE(address, value) (*(vec_in_memory *)(address) = (value))
 #define INLINE TARGET static inline __attribute__((always_inline))
 
 /* NOLINTNEXTLINE(bugprone-macro-parentheses): `i` is declared here. */
@@ -80,8 +81,13 @@ INLINE vec load_within(const uint8_t *slice, size_t at, size_t length, bool whol
     if (at < length)
         value = (vec)LOAD_WORDS(slice + at, (length - at) / 8);
 #else
-    for (size_t i = 0; at + i < length; i += 8)
-        memcpy((uint8_t *)&value + i, slice + at + i, 8);
+    UNROLLED_FOR (word, VECTOR_BYTES / 8 - 1) {
+        if (at + 8 * word >= length)
+            break;
+        uint64_t bytes;
+        memcpy(&bytes, slice + at + 8 * word, 8);
+        value[word] = bytes;
+    }
 #endif
     return value;
 }
@@ -96,7 +102,10 @@ INLINE void store_within(uint8_t *slice, size_t at, size_t length, bool whole, v
     if (at < length)
         STORE_WORDS(slice + at, (length - at) / 8, value);
 #else
-    for (size_t i = 0; at + i < length; i += 8)
-        memcpy(slice + at + i, (uint8_t *)&value + i, 8);
+    UNROLLED_FOR (word, VECTOR_BYTES / 8 - 1) {
+        if (at + 8 * word >= length)
+            break;
+        memcpy(slice + at + 8 * word, &(uint64_t){value[word]}, 8);
+    }
 #endif
 }

@@ -3,8 +3,8 @@
 #include "base/set.h"
 #include "kernels/tiles.h"
 
-/* Slices in one step of a sweep: enough to hide the wait for each one's check. */
-#define SWEPT_TOGETHER 4
+/* Slices that are checked in one step: enough to hide the wait for each one's check. */
+#define CHECKED_TOGETHER 4
 
 bool flow_adopt(struct flow *flow, const struct rmec_code *code, const struct circuit *circuit,
                 size_t length)
@@ -85,7 +85,7 @@ void sweep(const struct slice *slices, size_t count, size_t length)
         if (slice->copy || slice->check)
             mix.input[mix.inputs++] = (struct mix_input){
                 .slice = slice->bytes, .copy = slice->copy, .check = slice->check};
-        if (mix.inputs == SWEPT_TOGETHER || (mix.inputs && slice == slices + count - 1)) {
+        if (mix.inputs == CHECKED_TOGETHER || (mix.inputs && slice == slices + count - 1)) {
             run(&mix, length);
             mix.inputs = 0;
         }
