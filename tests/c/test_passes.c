@@ -66,23 +66,61 @@ TEST(rot_is_found_in_any_piece)
     struct rmec_code *code = make_code("6+3");
     struct sample sample = sample_make(code, 2 * data_per_piece(code) + 777, 1, false);
     size_t piece = sweep_piece_size(scalar_code(code));
-    size_t places[] = {0, piece - 1, piece, sample.size - RMEC_HEADER_SIZE - 1};
+    size_t offsets[] = {0, piece - 1, piece, sample.size - RMEC_HEADER_SIZE - 1};
     struct rmec_buffer offer[RMEC_MAX_FRAGMENTS];
     struct rmec_report report;
     for (unsigned rotten = 5; rotten <= 6; rotten++) {
-        for (size_t i = 0; i < COUNT_OF(places); i++) {
-            sample.fragment[rotten][RMEC_HEADER_SIZE + places[i]] ^= 0x10;
+        for (size_t i = 0; i < COUNT_OF(offsets); i++) {
+            sample.fragment[rotten][RMEC_HEADER_SIZE + offsets[i]] ^= 0x10;
             size_t count = sample_offer(&sample, SET(0, 7, 8), offer);
             assert_int_equal(try_decode(&sample, offer, count, NULL), RMEC_INCONSISTENT);
             assert_int_equal(try_reconstruct(&sample, offer, count, SET(8), NULL),
                              RMEC_INCONSISTENT);
             assert_ok(try_decode(&sample, offer, sample_offer(&sample, SET(0), offer), &report));
             assert_set_equal(report.bad, SET(rotten));
-            sample.fragment[rotten][RMEC_HEADER_SIZE + places[i]] ^= 0x10;
+            sample.fragment[rotten][RMEC_HEADER_SIZE + offsets[i]] ^= 0x10;
         }
     }
     sample_free(&sample);
     rmec_code_destroy(code);
+}
+
+/* It must fail from k fragments and succeed from k + 1, and name the rotten one either way. */
+static void recover_around(const struct sample *sample, unsigned lost, unsigned rotten)
+{
+    unsigned k = sample->code->k;
+    struct rmec_buffer offer[RMEC_MAX_FRAGMENTS];
+    struct rmec_report report;
+    sample_offer(sample, SET(lost), offer);
+    for (size_t count = k; count <= k + 1; count++) {
+        enum rmec_status expected = count == k ? RMEC_UNRECOVERABLE : RMEC_OK;
+        assert_int_equal(try_reconstruct(sample, offer, count, SET(lost), &report), expected);
+        assert_set_equal(report.bad, SET(rotten));
+        assert_int_equal(try_decode(sample, offer, count, &report), expected);
+        assert_set_equal(report.bad, SET(rotten));
+    }
+}
+
+TEST(rot_in_any_slice_of_a_layered_source_is_named_though_only_the_result_is_checked)
+{
+    static const char *const specs[] = {"rm_layered:4+2", "rm_layered:7+3", "rm_layered:10+4"};
+    for (size_t i = 0; i < COUNT_OF(specs); i++) {
+        struct rmec_code *code = make_code(specs[i]);
+        unsigned slices = rmec_code_slices(code);
+        struct sample sample = sample_make(code, 8 * (size_t)code->k * slices, i, false);
+        for (unsigned lost = 0; lost < sample.n; lost++) {
+            struct rmec_set sources = set_first(set_minus(set_below(sample.n), SET(lost)), code->k);
+            SET_FOR_EACH (rotten, &sources) {
+                for (size_t slice = 0; slice < slices; slice += SWEEP_STRIDE) {
+                    sample.fragment[rotten][RMEC_HEADER_SIZE + 8 * slice] ^= 1;
+                    recover_around(&sample, lost, rotten);
+                    sample.fragment[rotten][RMEC_HEADER_SIZE + 8 * slice] ^= 1;
+                }
+            }
+        }
+        sample_free(&sample);
+        rmec_code_destroy(code);
+    }
 }
 
 static void flip_and_seal(uint8_t *header, size_t size, size_t at, uint8_t bits)
@@ -132,6 +170,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(payloads_of_several_pieces_keep_their_tag_and_come_back),
         cmocka_unit_test(rot_is_found_in_any_piece),
+        cmocka_unit_test(
+            rot_in_any_slice_of_a_layered_source_is_named_though_only_the_result_is_checked),
         cmocka_unit_test(a_forged_trace_header_fares_the_same_first_or_second),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

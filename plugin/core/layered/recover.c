@@ -1,5 +1,8 @@
 /* Payloads from whole fragments. The stored checks are settled first, against the tag. Every slice
- * that is then read or written must have its check, so even the quickest recovery is verified. */
+ * that is then written must have its check, so even the quickest recovery is verified.
+ *
+ * The code is MDS, so rot anywhere in a source spoils each fragment that is computed from it. Those
+ * stand for the sources, which are then checked only to find the culprit. */
 #include <stdlib.h>
 
 #include "base/report.h"
@@ -20,7 +23,7 @@ struct recovery {
 };
 
 /* The slices of a target that have room where it starts. The rest go through a spill. */
-static size_t slices_in_place(const struct recovery *recovery, unsigned index)
+static size_t slices_that_fit(const struct recovery *recovery, unsigned index)
 {
     size_t room = recovery->targets->room[index];
     return room >= recovery->payload_size ? recovery->slices
@@ -31,27 +34,28 @@ static size_t spill_size(const struct recovery *recovery, size_t length)
 {
     size_t size = 0;
     SET_FOR_EACH (index, &recovery->targets->indexes)
-        size += (recovery->slices - slices_in_place(recovery, index)) * length;
+        size += (recovery->slices - slices_that_fit(recovery, index)) * length;
     return size;
 }
 
-static void place_slices(const struct recovery *recovery, struct flow *flow, struct rmec_set read,
-                         uint8_t *spill)
+static void assign_slices(const struct recovery *recovery, struct flow *flow, struct rmec_set read,
+                          struct rmec_set checked, uint8_t *spill)
 {
     const struct targets *targets = recovery->targets;
     struct rmec_set touched = set_union(read, targets->indexes);
     SET_FOR_EACH (index, &touched) {
         bool is_target = rmec_set_has(&targets->indexes, index) && flow->length;
-        size_t in_place = is_target ? slices_in_place(recovery, index) : 0;
+        size_t fitting = is_target ? slices_that_fit(recovery, index) : 0;
         for (size_t z = 0, i = index * recovery->slices; z < recovery->slices; z++, i++) {
             uint8_t *target = NULL;
-            if (z < in_place) {
+            if (z < fitting) {
                 target = targets->start[index] + z * flow->length;
             } else if (is_target) {
                 target = spill;
                 spill += flow->length;
             }
-            flow->slice[i] = (struct slice){target, NULL, &recovery->found[i]};
+            flow->slice[i] = (struct slice){
+                target, NULL, rmec_set_has(&checked, index) ? &recovery->found[i] : NULL};
             if (rmec_set_has(&read, index)) {
                 flow->slice[i].bytes =
                     (uint8_t *)recovery->stripe->payload[index] + z * flow->length;
@@ -67,7 +71,7 @@ static void finish_targets(const struct recovery *recovery, size_t length, const
 {
     const struct targets *targets = recovery->targets;
     SET_FOR_EACH (index, &targets->indexes) {
-        size_t done = slices_in_place(recovery, index) * length;
+        size_t done = slices_that_fit(recovery, index) * length;
         if (targets->room[index] > recovery->payload_size)
             checks_store(targets->start[index] + done,
                          recovery->audit.checks + index * recovery->slices, recovery->slices,
@@ -89,22 +93,26 @@ static struct rmec_set unlike_their_checks(const struct recovery *recovery, stru
     return unlike;
 }
 
-/* Finds the fragments, read or written, whose slices lack the checks that the audit settled. */
-static bool fill_targets(const struct recovery *recovery, struct rmec_set *unlike)
+/* Finds the fragments whose slices lack the checks that the audit settled. Without `each_source`,
+ * it looks at no source for which a computed fragment can stand. */
+static bool fill_targets(const struct recovery *recovery, bool each_source, struct rmec_set *unlike)
 {
     const struct audit *audit = &recovery->audit;
     struct rmec_set read = set_union(audit->sources, set_common(audit->wanted, audit->present));
     struct pattern pattern = {audit->sources, set_minus(recovery->targets->indexes, read),
                               FROM_WHOLE_FRAGMENTS};
+    struct rmec_set checked = set_union(recovery->targets->indexes, read);
+    if (!each_source && !set_is_empty(pattern.wanted))
+        checked = set_minus(checked, set_minus(audit->sources, recovery->targets->indexes));
     struct flow flow;
     bool ok = flow_open(&flow, recovery->code, &pattern, recovery->payload_size / recovery->slices);
     uint8_t *spill = malloc(spill_size(recovery, flow.length) + 1);
     ok = ok && spill;
     if (ok) {
-        place_slices(recovery, &flow, read, spill);
+        assign_slices(recovery, &flow, read, checked, spill);
         flow_run(&flow);
         finish_targets(recovery, flow.length, spill);
-        *unlike = unlike_their_checks(recovery, set_union(read, pattern.wanted));
+        *unlike = unlike_their_checks(recovery, checked);
     }
     flow_close(&flow);
     free(spill);
@@ -148,7 +156,8 @@ static enum rmec_status attempt(struct recovery *recovery, bool *again, struct r
                                            : status;
 
     struct rmec_set unlike;
-    if (!fill_targets(recovery, &unlike))
+    if (!fill_targets(recovery, false, &unlike) ||
+        (!set_is_empty(unlike) && !fill_targets(recovery, true, &unlike)))
         return FAIL_MEMORY(report);
     struct rmec_set bad = set_union(set_common(unlike, stripe->present), audit->liars);
     if (set_is_empty(bad))
