@@ -35,6 +35,10 @@ def put(cluster, path, size=SIZE):
     return path
 
 
+def fill(cluster, count=12, policy="small"):
+    return [put(cluster, f"{policy}/{number}") for number in range(count)]
+
+
 def folder(cluster, path, disk):
     policy = list(cluster.policies).index(path.split("/")[0]) + 1
     [found] = cluster.disk(disk).glob(f"objects-{policy}/*/*/{hash_of(path)}")
@@ -61,6 +65,11 @@ def plant(cluster, path, disk, segment=1, at=HEADER + 7):
     file = archive(cluster, path, disk)
     rewrite(file, flip(file.read_bytes(), segment * fragment_size(file) + at))
     return path, disk, int(file.name.split("#")[1].removesuffix(".data")), segment
+
+
+def make_unreadable(file):
+    file.unlink()
+    file.symlink_to(file)
 
 
 def files(cluster, pattern="objects-*/**/*.data"):
@@ -114,9 +123,10 @@ def scrub(cluster, *arguments, **settings):
 
 
 @contextlib.contextmanager
-def running(cluster, *arguments, name="rmec-scrubber", **settings):
+def running(cluster, *arguments, name="rmec-scrubber", python_path=None, **settings):
     """Kills it at the end."""
-    process = cluster.launch(name, "rmec-scrubber", {**SETTINGS, **settings}, "", arguments)
+    settings = {**SETTINGS, **settings}
+    process = cluster.launch(name, "rmec-scrubber", settings, "", arguments, python_path)
     try:
         yield process
     finally:

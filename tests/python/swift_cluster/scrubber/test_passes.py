@@ -1,10 +1,8 @@
 """Who scrubs what, at which pace, and what it reports."""
 import itertools
-import os
 import re
 import shutil
 import subprocess
-import time
 import tracemalloc
 
 import pytest
@@ -16,7 +14,9 @@ from rmec.swift.scrubber import walk
 from .scrubbing import (
     archive,
     files,
+    fill,
     folder,
+    make_unreadable,
     named,
     owner,
     plant,
@@ -26,15 +26,6 @@ from .scrubbing import (
     scrub,
     wait_until,
 )
-
-
-def fill(cluster, count=12, policy="small"):
-    return [put(cluster, f"{policy}/{number}") for number in range(count)]
-
-
-def make_unreadable(file):
-    file.unlink()
-    file.symlink_to(file)
 
 
 def seconds(run):
@@ -91,23 +82,6 @@ def test_a_version_that_was_replaced_is_left_alone(cluster):
         copy.rename(place)
     counts = scrub(cluster).counts
     assert (counts["checked_archives"], counts["unchecked_archives"]) == (5, 1)
-
-
-def test_a_daemon_stands_in_for_devices_on_which_none_runs(cluster):
-    paths = fill(cluster)
-
-    def share_of_d1():
-        with running(cluster, "--devices", "d1"):
-            wait_until(lambda: "pass completed" in cluster.log("rmec-scrubber"))
-        return recon(cluster)["d1"]["objects"]
-
-    with running(cluster, "--devices", "d0", name="rmec-other"):
-        wait_until(lambda: "pass completed" in cluster.log("rmec-other"))
-        assert recon(cluster)["d0"]["objects"] == 12
-        assert 0 < share_of_d1() == sum(owner(path) == 1 for path in paths) < 12
-    [pulse] = cluster.root.glob("rmec-scrubber/*d0.pulse")
-    os.utime(pulse, (0, time.time() - 16 * 60))
-    assert share_of_d1() == 12
 
 
 def test_a_pass_resumes_where_it_was_killed(cluster):

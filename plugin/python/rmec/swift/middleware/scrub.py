@@ -138,7 +138,8 @@ class ScrubService:
             with contextlib.suppress(Unreadable):
                 if Folder(*target._replace(name_hash=found[1])).latest() >= found[2]:
                     held.append(found[1])
-        scrubbing = self._state.has_pulse(target.manager.get_dev_path(target.device, False))
+        device_path = target.manager.get_dev_path(target.device, False)
+        scrubbing = self._state.has_pulse(device_path, int(target.policy))
         answer = json.dumps({"has": held, "scrubbing": scrubbing})
         return swob.Response(body=answer.encode(), content_type="application/json")
 

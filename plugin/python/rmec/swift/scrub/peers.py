@@ -133,7 +133,7 @@ class Peers:
         self, node: Node, policy: Any, partition: int, timestamps: Mapping[str, str]
     ) -> tuple[set[str], bool]:
         """The hashes of which it has that version durable, or a newer one; and whether a scrubber
-        is running on the device."""
+        is scrubbing this policy on the device."""
         objects = ",".join(f"{name}:{timestamp}" for name, timestamp in timestamps.items())
         body = self._get(node, _Target(policy, partition, "", {"objects": objects}))
         try:

@@ -2,6 +2,8 @@
 from __future__ import annotations
 
 import contextlib
+import os
+import re
 import time
 from typing import Any, Iterator
 
@@ -13,9 +15,10 @@ from swift.common.utils import get_logger, whataremyips
 from ..common.concurrency import Timeout, sleep, spawn_n
 from ..common.policy import UnknownPolicy
 from ..common.settings import BadSetting
-from ..scrub.state import PULSE_SECONDS, Bookmark, StateFiles
+from ..scrub.state import Bookmark, StateFiles
 from ..scrub.subject import code_of
 from .device import DevicePass, Shared
+from .pulse import Pulse
 from .settings import SECTION, Selection
 
 
@@ -28,7 +31,7 @@ class Scrubber(Daemon):  # type: ignore[misc]
         self._settings = self._shared.settings
         self._state = StateFiles(conf)
         self._policies = list(self._known_policies())
-        self._pulsing: list[str] = []
+        self._pulse = Pulse(self._state, self.logger)
         unknown = set(selection.devices) - self._local_devices(self._policies).keys()
         if unknown:
             raise BadSetting(
@@ -70,14 +73,28 @@ class Scrubber(Daemon):  # type: ignore[misc]
         return found
 
     def _bookmark(self, path: str) -> Bookmark:
-        if self._selection.partitions:
-            return Bookmark()
-        try:
-            return self._state.bookmark(path, self._selection.heal)
-        except OSError as error:
+        def on_loss(error: OSError) -> None:
             reason = "another scrubber has it" if isinstance(error, BlockingIOError) else error
             self.logger.warning("This pass over %s has no bookmark: %s", path, reason)
-            return Bookmark()
+
+        if not self._selection.partitions:
+            try:
+                return self._state.bookmark(path, self._selection.heal, on_loss)
+            except OSError as error:
+                on_loss(error)
+        return Bookmark()
+
+    def _warn_of_new_policies(self, path: str) -> None:
+        """Swift reads its policies only as a process starts."""
+        with contextlib.suppress(OSError):
+            for name in sorted(os.listdir(path)):
+                found = re.fullmatch("objects-([0-9]+)", name)
+                if found and POLICIES.get_by_index(found[1]) is None:
+                    self.logger.warning(
+                        "%s is not scrubbed: swift.conf had no such policy when this scrubber "
+                        "started; if it has now, restart the scrubber",
+                        os.path.join(path, name),
+                    )
 
     def _open_devices(self, opened: contextlib.ExitStack) -> list[DevicePass]:
         marked = []
@@ -86,6 +103,7 @@ class Scrubber(Daemon):  # type: ignore[misc]
                 continue
             path = self._shared.router[next(iter(ids))].get_dev_path(name)
             if path:
+                self._warn_of_new_policies(path)
                 bookmark = opened.enter_context(contextlib.closing(self._bookmark(path)))
                 marked.append((name, path, ids, bookmark))
             else:
@@ -94,18 +112,6 @@ class Scrubber(Daemon):  # type: ignore[misc]
             for *_, bookmark in marked:
                 bookmark.reset()
         return [DevicePass(self._shared, *device) for device in marked]
-
-    def _pulse(self) -> None:
-        for path in self._pulsing:
-            try:
-                self._state.pulse(path)
-            except OSError as error:
-                self.logger.warning("Other nodes cannot learn that %s is scrubbed: %s", path, error)
-
-    def _keep_pulsing(self) -> None:
-        while True:
-            sleep(PULSE_SECONDS)
-            self._pulse()
 
     def _scrub(self, devices: list[DevicePass]) -> None:
         def tend_skipped() -> float:
@@ -133,17 +139,18 @@ class Scrubber(Daemon):  # type: ignore[misc]
             if not devices:
                 self.logger.warning("No device of this node has a policy that can be scrubbed")
             if self._shared.is_daemon and not self._selection.partitions:
-                self._pulsing = [device.path for device in devices]
-                self._pulse()
+                self._pulse.begin_pass(devices)
             self._scrub(devices)
+        self._pulse.end_pass(completed=True)
         self.logger.info("Scrub pass completed in %.2fs", time.monotonic() - began)
 
     def run_forever(self, *args: Any, **kwargs: Any) -> None:
         self._shared.is_daemon = True
-        spawn_n(self._keep_pulsing)
+        spawn_n(self._pulse.keep_beating)
         while True:
             try:
                 self.run_once()
             except (Exception, Timeout):
+                self._pulse.end_pass(completed=False)
                 self.logger.exception("The scrub pass failed")
             sleep(self._settings.interval)

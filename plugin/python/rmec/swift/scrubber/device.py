@@ -53,6 +53,7 @@ class DevicePass:
         self, shared: Shared, name: str, path: str, ids: Mapping[Any, int], bookmark: Bookmark
     ) -> None:
         self.path = path
+        self.policies = list(ids)
         self.bookmark = bookmark
         self._shared = shared
         self._name = name
@@ -60,6 +61,10 @@ class DevicePass:
         self._tally = Tally(name, bookmark.counts, shared.logger)
         # The reconstructor's skipped objects that this pass has seen to. Its record is bounded.
         self._tended: set[tuple[int, str]] = set()
+
+    @property
+    def errors(self) -> int:
+        return self._tally.counts["errors"]
 
     def report(self) -> None:
         self._tally.report(self._shared.settings.recon_file, self.bookmark.done)
