@@ -61,6 +61,20 @@ def test_the_next_device_stands_in(cluster, trouble):
     assert (run.named, run.counts["objects"], run.counts["checked_archives"]) == ([wrong], 12, 60)
 
 
+def test_named_partitions_are_not_shared_out(cluster):
+    """Disk 3 is not first in line, and those before it are up."""
+    paths = fill(cluster, 4)
+    original = files(cluster)
+    wrong = sorted(plant(cluster, path, 5) for path in paths)
+    node = {"servers_per_port": 0, "bind_port": cluster.relays[3].port}
+    assert scrub(cluster, **node).named == []
+    # Among the devices of one pass, each object is still read once.
+    assert scrub(cluster, "--partitions", "0,1", "--devices", "d2,d3,d4").named == wrong
+    run = scrub(cluster, "--partitions", "0,1,7", "--heal", **node)
+    assert (run.named, files(cluster)) == (wrong, original)
+    assert re.findall(r"Partition (\d+) is on no device", run.log) == ["7"]
+
+
 def test_one_request_asks_after_a_hundred_objects(cluster):
     """The names of the files are all that it takes."""
     for disk, number in itertools.product((0, 3), range(101)):

@@ -111,6 +111,10 @@ class Scrubber(Daemon):  # type: ignore[misc]
         if all(bookmark.done for *_, bookmark in marked):
             for *_, bookmark in marked:
                 bookmark.reset()
+        self._shared.device_ids = {
+            policy: {ids[policy] for _, _, ids, _ in marked if policy in ids}
+            for policy in self._policies
+        }
         return [DevicePass(self._shared, *device) for device in marked]
 
     def _scrub(self, devices: list[DevicePass]) -> None:
@@ -138,6 +142,9 @@ class Scrubber(Daemon):  # type: ignore[misc]
             devices = self._open_devices(opened)
             if not devices:
                 self.logger.warning("No device of this node has a policy that can be scrubbed")
+            for partition in self._selection.partitions:
+                if not any(device.has_partition(partition) for device in devices):
+                    self.logger.warning("Partition %d is on no device of this pass", partition)
             if self._shared.is_daemon and not self._selection.partitions:
                 self._pulse.begin_pass(devices)
             self._scrub(devices)

@@ -37,6 +37,8 @@ class Shared:
         self.files = EventletRateLimiter(self.settings.files_per_second)
         self.bytes_read = 0
         self.is_daemon = False
+        # The ids of this pass's devices, in each policy's ring.
+        self.device_ids: dict[Any, set[int]] = {}
         self._bytes = EventletRateLimiter(self.settings.bytes_per_second)
 
     def _pace(self, size: int) -> None:
@@ -65,6 +67,13 @@ class DevicePass:
     @property
     def errors(self) -> int:
         return self._tally.counts["errors"]
+
+    def has_partition(self, partition: int) -> bool:
+        return any(
+            os.path.isdir(os.path.join(self.path, get_data_dir(policy), str(partition)))
+            for policy in self.policies
+            if self._is_selected(policy, partition)
+        )
 
     def report(self) -> None:
         self._tally.report(self._shared.settings.recon_file, self.bookmark.done)
@@ -161,8 +170,11 @@ class DevicePass:
         own = set(timestamps)
         with self._accounted(f"partition {partition}"):
             shared = self._shared
+            # Other nodes are not scrubbing the partitions that were named to this one.
+            among = shared.device_ids[policy] if shared.selection.partitions else None
+            needs_pulse = shared.is_daemon and among is None
             own = share_of(
-                shared.peers, policy, partition, self._ids[policy], timestamps, shared.is_daemon
+                shared.peers, policy, partition, self._ids[policy], timestamps, needs_pulse, among
             )
         self._tally.add(left_to_others=len(timestamps) - len(own))
         return own
