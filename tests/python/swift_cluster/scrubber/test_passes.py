@@ -201,6 +201,9 @@ def test_it_reports_to_statsd_and_recon(cluster):
     [
         ([], "files_per_second = many", 1, "files_per_second must be a number"),
         (["--devices", "d0,sdz"], "", 1, "has sdz on this node"),
+        (["--once"], "servers_per_port = 0\nbind_port = 1", 1, "that server's configuration"),
+        ([], "servers_per_port = 0\nbind_port = 1", 1, "that server's configuration"),
+        (["--once"], "mount_check = true", 1, "no device of this node can be scrubbed now"),
         (["--partitions", "first"], "", 2, "--partitions takes numbers"),
     ],
 )
@@ -210,7 +213,7 @@ def test_bad_input_gets_a_clear_error(cluster, arguments, section, status, messa
         "rmec-scrubber",
         {"servers_per_port": 1},
         f"[object-scrubber]\n{section}\n",
-        ["--once", *arguments],
+        arguments,
     )
     assert process.wait(60) == status
     log = cluster.log("rmec-scrubber")

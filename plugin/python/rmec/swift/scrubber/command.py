@@ -13,7 +13,7 @@ from swift.common.utils import list_from_csv, parse_options, read_conf_dir
 import rmec
 
 from ..common.settings import BadSetting
-from .daemon import Scrubber
+from .daemon import NoDevice, Scrubber
 from .settings import SECTION, Selection
 
 
@@ -54,5 +54,5 @@ def main() -> None:
             once=options["once"],
             verbose=options["verbose"],
         )
-    except (BadSetting, configparser.Error) as error:
+    except (BadSetting, NoDevice, configparser.Error) as error:
         sys.exit(f"{conf_file}: {error}")

@@ -22,6 +22,10 @@ from .pulse import Pulse
 from .settings import SECTION, Selection
 
 
+class NoDevice(Exception):
+    """They are unmounted, have left the ring, or wait for the partition power to be raised."""
+
+
 class Scrubber(Daemon):  # type: ignore[misc]
     def __init__(self, conf: dict[str, str], selection: Selection) -> None:
         self.conf = conf
@@ -32,8 +36,19 @@ class Scrubber(Daemon):  # type: ignore[misc]
         self._state = StateFiles(conf)
         self._policies = list(self._known_policies())
         self._pulse = Pulse(self._state, self.logger)
-        unknown = set(selection.devices) - self._local_devices(self._policies).keys()
-        if unknown:
+        self._require_devices()
+
+    def _require_devices(self) -> None:
+        if not self._policies:
+            raise BadSetting("swift.conf has no erasure-coding policy that can be scrubbed")
+        found = self._local_devices(self._policies)
+        if not found:
+            raise BadSetting(
+                "no ring that can be scrubbed has a device with the replication address "
+                f"{self._settings.ring_ip}:{self._settings.port or '*'}; if this node has a "
+                "replication server, use that server's configuration"
+            )
+        if unknown := set(self._selection.devices) - found.keys():
             raise BadSetting(
                 f"no ring that can be scrubbed has {', '.join(sorted(unknown))} on this node"
             )
@@ -141,7 +156,7 @@ class Scrubber(Daemon):  # type: ignore[misc]
         with contextlib.ExitStack() as opened:
             devices = self._open_devices(opened)
             if not devices:
-                self.logger.warning("No device of this node has a policy that can be scrubbed")
+                raise NoDevice("no device of this node can be scrubbed now")
             for partition in self._selection.partitions:
                 if not any(device.has_partition(partition) for device in devices):
                     self.logger.warning("Partition %d is on no device of this pass", partition)
@@ -157,7 +172,8 @@ class Scrubber(Daemon):  # type: ignore[misc]
         while True:
             try:
                 self.run_once()
-            except (Exception, Timeout):
+            except (Exception, Timeout) as error:
                 self._pulse.end_pass(completed=False)
-                self.logger.exception("The scrub pass failed")
+                unforeseen = not isinstance(error, NoDevice)
+                self.logger.error("The scrub pass failed: %s", error, exc_info=unforeseen)
             sleep(self._settings.interval)
