@@ -31,12 +31,12 @@ class Launcher:
 
     def __init__(self, root: Path) -> None:
         self._root = root
-        self._loaded: subprocess.Popen[str] | None = None
+        self._loaded: dict[str, subprocess.Popen[str]] = {}  # one for each PYTHONPATH
 
     def close(self) -> None:
-        if self._loaded:
-            self._loaded.kill()
-            self._loaded.communicate()
+        for loaded in self._loaded.values():
+            loaded.kill()
+            loaded.communicate()
 
     def spawn(
         self, options: Sequence[str], words: Sequence[str], env: Mapping[str, str], log: Path
@@ -52,14 +52,19 @@ class Launcher:
 
     def fork(self, words: Sequence[str], env: Mapping[str, str], log: Path) -> Process:
         with _adopting:
-            self._loaded = self._loaded or subprocess.Popen(
-                _command((), self._root), stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+            path = env.get("PYTHONPATH", "")
+            loaded = self._loaded[path] = self._loaded.get(path) or subprocess.Popen(
+                _command((), self._root),
+                env=env,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                text=True,
             )
-            assert self._loaded.stdin and self._loaded.stdout
+            assert loaded.stdin and loaded.stdout
             _adopt_orphans(True)
             try:
-                print(json.dumps([words, env, str(log)]), file=self._loaded.stdin, flush=True)
-                answer = self._loaded.stdout.readline()
+                print(json.dumps([words, env, str(log)]), file=loaded.stdin, flush=True)
+                answer = loaded.stdout.readline()
             finally:
                 _adopt_orphans(False)
         if not answer:

@@ -87,7 +87,7 @@ class Programs:
             # The installation under test is Python's user site, which -s leaves out.
             return self._launcher.spawn(["-s"], words, environment, log)
         # The proxy loads Swift in an order of its own, which our hooks must survive.
-        if python_path or program == "proxy-server":
+        if program == "proxy-server":
             return self._launcher.spawn([], words, environment, log)
         return self._launcher.fork(words, environment, log)
 
