@@ -35,6 +35,8 @@ _PARTS = (
     "traffic",
     *_FIXED_PARTS,
 )
+# A name for several parts.
+_GROUPS = {"swift": [part for part in _PARTS if part.startswith("swift-")]}
 
 
 def _shape(text: str) -> str:
@@ -65,10 +67,14 @@ def _parse_arguments() -> argparse.Namespace:
     parser.add_argument(
         "--segment", action="append", type=_segment, help="in bytes; may be repeated"
     )
-    parser.add_argument("--only", action="append", choices=_PARTS, help="may be repeated")
-    parser.add_argument(
-        "--skip", action="append", choices=_PARTS, default=[], help="may be repeated"
-    )
+    for option in ("--only", "--skip"):
+        parser.add_argument(
+            option,
+            action="append",
+            choices=(*_PARTS, *_GROUPS),
+            default=[],
+            help='may be repeated; "swift" is every part that starts with it',
+        )
     parser.add_argument(
         "--operation",
         action="append",
@@ -90,7 +96,7 @@ def _parse_arguments() -> argparse.Namespace:
         nargs=1,
         default=[],
         choices=("1.0.0", "1.1.0"),
-        help="in Swift, also rebuild with that release, which is taken from the git history",
+        help="in Swift, also rebuild large objects with that release, from the git history",
     )
     parser.add_argument(
         "--quick", action="store_true", help="few rounds and small files: rough figures"
@@ -144,10 +150,17 @@ def _races(arguments: argparse.Namespace, parts: Iterable[str]) -> Iterator[Race
             yield from coding.threads(heat)
 
 
+def _chosen_parts(arguments: argparse.Namespace) -> set[str]:
+    only, skipped = (
+        {part for name in names for part in _GROUPS.get(name, [name])}
+        for names in (arguments.only, arguments.skip)
+    )
+    return (only or set(_PARTS).difference(_FIXED_PARTS if arguments.shape else ())) - skipped
+
+
 def main() -> None:
     arguments = _parse_arguments()
-    skipped = {*arguments.skip, *(_FIXED_PARTS if arguments.shape and not arguments.only else ())}
-    parts = [part for part in arguments.only or _PARTS if part not in skipped]
+    parts = _chosen_parts(arguments)
     if arguments.isa_l:
         library.use_isa_l(arguments.isa_l)
     library.keep_the_heap()

@@ -1,19 +1,21 @@
 """The parts that run a real cluster. Only they need Swift, so each loads when it is run."""
 from __future__ import annotations
 
-import importlib
+import pkgutil
 from dataclasses import dataclass
-from types import ModuleType
-from typing import Any, Iterator, Mapping, Sequence
+from typing import Any, Iterator, Mapping, Protocol, Sequence
 
 Row = dict[str, Any]
 # A target, its figures with their cases, and the most that they may be.
 Limit = tuple[str, list[tuple[float, str]], float]
 
-# Each part's module, which has rows(options) and limits(rows).
+# Each is a _Part: a module, or an object in one.
 PARTS = {
-    "swift": "swift_large",
-    "swift-disk": "swift_disk",
+    "swift-disk": "swift_disk:SMALL",
+    "swift-seek": "swift_disk:SEEKING",
+    "swift-mix": "swift_disk:WHOLE_MIX",
+    "swift-large": "swift_disk:LARGE",
+    "swift-one-host": "swift_one_host",
     "swift-losses": "swift_losses",
     "swift-clients": "swift_clients",
     "scrub": "scrub",
@@ -30,15 +32,24 @@ class Options:
         return 1 if self.quick else 3
 
 
-def _module(part: str) -> ModuleType:
-    return importlib.import_module(f".{PARTS[part]}", __package__)
+class _Part(Protocol):
+    def rows(self, options: Options) -> Iterator[Row]:
+        ...
+
+    def limits(self, rows: Sequence[Row]) -> Iterator[Limit]:
+        ...
+
+
+def _load(name: str) -> _Part:
+    part: _Part = pkgutil.resolve_name(f"{__package__}.{PARTS[name]}")
+    return part
 
 
 def rows(part: str, options: Options) -> Iterator[Row]:
-    yield from _module(part).rows(options)
+    yield from _load(part).rows(options)
 
 
 def limits(results: Mapping[str, Sequence[Row]]) -> Iterator[Limit]:
     for part in PARTS:
         if part in results:
-            yield from _module(part).limits(results[part])
+            yield from _load(part).limits(results[part])

@@ -6,6 +6,7 @@ import itertools
 import statistics
 import threading
 import time
+from pathlib import Path
 from typing import Iterator, Sequence
 
 from cluster import OURS, STOCK, MultiHostCluster, mix
@@ -30,10 +31,16 @@ def _gets(cluster: MultiHostCluster, paths: Sequence[str]) -> Iterator[tuple[flo
         yield began, ended
 
 
+def _rebuilding(partition: Path) -> tuple[float, float]:
+    """From when ssync took the partition's lock until its last archive was written."""
+    locked = (partition / ".lock-replication").stat().st_mtime
+    return locked, max(path.stat().st_mtime for path in partition.rglob("*.data"))
+
+
 def _during_a_rebuild(
     cluster: MultiHostCluster, trial: Trial, release: str, gets: Iterator[tuple[float, float]]
 ) -> list[float]:
-    """The seconds of each GET that overlapped the time from the first archive to the last."""
+    """The seconds of each GET that overlapped the rebuild of a partition."""
     done = threading.Event()
     with concurrent.futures.ThreadPoolExecutor(1) as client:
         spans = client.submit(lambda: list(itertools.takewhile(lambda _: not done.is_set(), gets)))
@@ -41,9 +48,12 @@ def _during_a_rebuild(
             trial.restore(release, [_LOST])
         finally:
             done.set()
-    written = [path.stat().st_mtime for path in cluster.archive_paths(_LOST, ISA_L.name)]
-    first, last = min(written), max(written)
-    return [ended - began for began, ended in spans.result() if ended >= first and began <= last]
+    busy = list(map(_rebuilding, cluster.objects(_LOST, ISA_L.name).iterdir()))
+    return [
+        ended - began
+        for began, ended in spans.result()
+        if any(ended >= first and began <= last for first, last in busy)
+    ]
 
 
 def _row(release: str, seconds: Sequence[float]) -> Row:
@@ -58,12 +68,13 @@ def _row(release: str, seconds: Sequence[float]) -> Row:
 
 def rows(options: Options) -> Iterator[Row]:
     least = 2 if options.quick else 400
-    sizes = mix.named(ISA_L.name, mix.sample(10, mix.SMALL) if options.quick else mix.sample(130))
+    sample = mix.sample(10, mix.SMALL) if options.quick else mix.sample(3 * mix.EACH_SIZE)
+    sizes = mix.named(ISA_L.name, sample)
     paths = [path for path, size in sizes.items() if size == _READ_SIZE]
     with MultiHostCluster([ISA_L], part_power=1 if options.quick else 2) as cluster:
         trial = Trial(cluster, ISA_L, sizes, 1)
         gets = _gets(cluster, paths)
-        for release in (_NO_REBUILD, STOCK, OURS, *options.against):
+        for release in (_NO_REBUILD, STOCK, OURS):
             trial.choose(STOCK if release == _NO_REBUILD else release, counted=False)
             next(gets)  # It starts the proxy.
             seconds: list[float] = []

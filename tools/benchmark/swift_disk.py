@@ -1,96 +1,108 @@
-"""What it costs to rebuild a disk that holds a real mix of sizes, on five hosts."""
+"""What it costs to rebuild one disk of five hosts, beside stock Swift and beside ssync alone."""
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 from typing import Iterator, Sequence
 
 from cluster import OURS, STOCK, MultiHostCluster, Policy, mix
 
 from .in_swift import Limit, Options, Row
-from .swift_trial import FLOOR, ISA_L, LAYERED, Cost, Trial, median
+from .swift_trial import FLOOR, ISA_L, LAYERED, Cost, Trial, median, over_the_release
 
 # Its host has the last turn, so it finds its partitions there, as it does in an idle pass.
 _LOST = [13]
-_SMALL, _WHOLE = "up to 1.9 MB", "whole mix"
-_SEEK_MS = 10
-
-
-@dataclass(frozen=True)
-class _Case:
-    data: str
-    sizes: list[int]
-    rounds: int
-    seek_ms: int = 0
-
-
-def _measure(
-    cluster: MultiHostCluster, case: _Case, policy: Policy, releases: Sequence[str]
-) -> Iterator[tuple[str, Cost, Row]]:
-    """Yields each release's cost for one object, and its counts."""
-    trial = Trial(cluster, policy, mix.named(policy.name, case.sizes), case.rounds)
-    cluster.set_seek(case.seek_ms / 1000)
-    archives = trial.archives(_LOST)
-    counts: dict[str, Row] = {release: {"objects": len(archives)} for release in releases}
-    for release in releases:
-        if release != FLOOR and not case.seek_ms:
-            counted = trial.cost(release, _LOST, counted=True)
-            counts[release]["requests"] = counted.requests / len(archives)
-            counts[release]["archives"] = counted.between_hosts / sum(archives)
-    rounds = [
-        [trial.cost(release, _LOST, counted=False) for release in releases]
-        for _ in range(case.rounds)
-    ]
-    for release, costs in zip(releases, zip(*rounds)):
-        each = Cost._make(total / len(archives) for total in median(costs))
-        yield release, each, counts[release]
 
 
 def _ratio(part: float, whole: float) -> float:
     """In a quick run, noise can leave nothing once the idle pass is subtracted."""
-    return part / whole if whole > 0 else float("inf")
+    return part / whole if part > 0 and whole > 0 else float("inf")
 
 
-def _compare(cluster: MultiHostCluster, case: _Case, ours: Sequence[str]) -> Iterator[Row]:
-    measured = [(ISA_L, *each) for each in _measure(cluster, case, ISA_L, [STOCK, FLOOR, *ours])]
-    stock, floor = (cost for _, _, cost, _ in measured[:2])
-    measured += [(LAYERED, *each) for each in _measure(cluster, case, LAYERED, ours)]
-    for policy, release, cost, counts in measured:
-        yield {
-            "data": case.data,
-            "seek_ms": case.seek_ms,
-            "ec_type": policy.ec_type,
-            "reconstructor": release,
-            "cpu_ms": 1000 * cost.cpu,
-            "ms": 1000 * cost.seconds,
-            "cpu_ratio": _ratio(cost.cpu, stock.cpu),
-            "time_ratio": _ratio(cost.seconds, stock.seconds),
-            "cpu_over_floor": _ratio(cost.cpu, floor.cpu),
-            "time_over_floor": _ratio(cost.seconds, floor.seconds),
-            **counts,
-        }
+@dataclass(frozen=True)
+class _Table:
+    data: str
+    sizes: list[int]
+    quick_sizes: list[int]
+    most_rounds: int
+    seek_ms: int = 0
+    # Each is a target, its column, and the most that our rebuild of ISA-L's data may have there.
+    targets: Sequence[tuple[str, str, float]] = ()
+    with_the_release: bool = False
+
+    def _measure(
+        self, cluster: MultiHostCluster, options: Options, policy: Policy, releases: Sequence[str]
+    ) -> dict[str, Row]:
+        sizes = self.quick_sizes if options.quick else self.sizes
+        rounds = min(options.rounds, self.most_rounds)
+        trial = Trial(cluster, policy, mix.named(policy.name, sizes), rounds)
+        archives = trial.archives(_LOST)
+        objects = len(archives)
+        cluster.set_seek(self.seek_ms / 1000)
+        costs: dict[str, list[Cost]] = {release: [] for release in releases}
+        for _, release in itertools.product(range(rounds), releases):
+            costs[release].append(trial.cost(release, _LOST, counted=False))
+        rows: dict[str, Row] = {}
+        for release in releases:
+            timed = median(costs[release])
+            rows[release] = row = {
+                "ec_type": policy.ec_type,
+                "reconstructor": release,
+                "objects": objects,
+                "cpu_ms": 1000 * timed.cpu / objects,
+                "ms": 1000 * timed.seconds / objects,
+            }
+            if release != FLOOR and not self.seek_ms:
+                counted = trial.cost(release, _LOST, counted=True)
+                row["requests"] = counted.requests / objects
+                row["archives"] = counted.between_hosts / sum(archives)
+        return rows
+
+    def rows(self, options: Options) -> Iterator[Row]:
+        """Milliseconds and requests are for each object. `archives` went between hosts."""
+        ours = [OURS, *(options.against if self.with_the_release else ())]
+        with MultiHostCluster((ISA_L, LAYERED), part_power=1 if options.quick else 2) as cluster:
+            # The floor leaves its folders unhashed, which must not fall to another's idle pass.
+            isa_l = self._measure(cluster, options, ISA_L, [STOCK, *ours, FLOOR])
+            layered = self._measure(cluster, options, LAYERED, ours)
+        stock, floor = isa_l[STOCK], isa_l[FLOOR]
+        for row in (*isa_l.values(), *layered.values()):
+            yield {
+                "data": self.data,
+                **row,
+                "cpu_ratio": _ratio(row["cpu_ms"], stock["cpu_ms"]),
+                "time_ratio": _ratio(row["ms"], stock["ms"]),
+                "cpu_over_floor": _ratio(row["cpu_ms"], floor["cpu_ms"]),
+                "time_over_floor": _ratio(row["ms"], floor["ms"]),
+            }
+
+    def limits(self, rows: Sequence[Row]) -> Iterator[Limit]:
+        ours = {row["ec_type"]: row for row in rows if row["reconstructor"] == OURS}
+        for target, column, most in self.targets:
+            yield f"Swift, a disk: {target}", [(ours[ISA_L.ec_type][column], self.data)], most
+        earlier = [row for row in rows if row["reconstructor"] not in (STOCK, FLOOR, OURS)]
+        for what, column in (("time", "ms"), ("CPU", "cpu_ms"), ("archives", "archives")):
+            figures = [
+                (_ratio(ours[row["ec_type"]][column], row[column]), row["ec_type"])
+                for row in earlier
+            ]
+            yield over_the_release(self.data, what, figures)
 
 
-def rows(options: Options) -> Iterator[Row]:
-    """The milliseconds and requests are for each object. `archives` are those between hosts."""
-    cases = [
-        _Case(_SMALL, mix.sample(20 if options.quick else 320, mix.SMALL), options.rounds),
-        _Case(_SMALL, mix.sample(160, mix.SMALL), 1, _SEEK_MS),
-        _Case(_WHOLE, mix.sample(130), 1),
-    ]
-    ours = [OURS, *options.against]
-    with MultiHostCluster((ISA_L, LAYERED), part_power=1 if options.quick else 2) as cluster:
-        for case in cases[:1] if options.quick else cases:
-            yield from _compare(cluster, case, ours)
-
-
-def limits(rows: Sequence[Row]) -> Iterator[Limit]:
-    judged = {"data": _SMALL, "seek_ms": 0, "ec_type": ISA_L.ec_type, "reconstructor": OURS}
-    [row] = (row for row in rows if judged.items() <= row.items())
-    for target, column, most in (
+_FEW = mix.sample(20, mix.SMALL)
+SMALL = _Table(
+    "up to 1.9 MB",
+    mix.sample(320, mix.SMALL),
+    mix.sample(40, mix.SMALL),
+    most_rounds=3,
+    targets=(
         ("CPU, over stock's", "cpu_ratio", 0.35),
         ("time, over stock's", "time_ratio", 0.55),
         ("requests for each object", "requests", 0.99),
         ("CPU, over that of ssync alone (an aim)", "cpu_over_floor", 1.1),
         ("time, over that of ssync alone (an aim)", "time_over_floor", 1.1),
-    ):
-        yield f"Swift, a disk: {target}", [(row[column], _SMALL)], most
+    ),
+)
+SEEKING = _Table("up to 1.9 MB, 10 ms a seek", mix.sample(160, mix.SMALL), _FEW, 1, seek_ms=10)
+WHOLE_MIX = _Table("whole mix", mix.sample(mix.EACH_SIZE), [*_FEW, 9_000_000], 1)
+LARGE = _Table("large objects", [33_000_000] * 12, [9_000_000] * 4, 3, with_the_release=True)

@@ -44,13 +44,15 @@ def _surviving_bytes(trial: Trial, lost: Sequence[int]) -> int:
 
 def rows(options: Options) -> Iterator[Row]:
     """`archives` went between hosts and `read` were read, for each archive that was restored."""
-    ours = [OURS, *options.against]
-    size = (2 if options.quick else 32) * _MIB
+    size = (2 if options.quick else 16) * _MIB
+    losses = [_TWO] if options.quick else list(_LOSSES)
+    ours = [(OURS, loss) for loss in losses] + [(release, _ONE) for release in options.against]
+    stock = [(STOCK, loss) for loss in losses]
     with MultiHostCluster((ISA_L, LAYERED), part_power=1 if options.quick else 4) as cluster:
-        for policy, releases in ((ISA_L, [STOCK, *ours]), (LAYERED, ours)):
+        for policy, cases in ((ISA_L, stock + ours), (LAYERED, ours)):
             sizes = dict.fromkeys(_one_in_each_partition(cluster, policy), size)
             trial = Trial(cluster, policy, sizes, 1)
-            for release, loss in itertools.product(releases, [_TWO] if options.quick else _LOSSES):
+            for release, loss in cases:
                 lost = _LOSSES[loss]
                 cost = trial.cost(release, lost, counted=True)
                 restored = trial.archives(lost)

@@ -7,6 +7,7 @@ from typing import Iterable, Mapping, NamedTuple, Sequence
 from cluster import STOCK, MultiHostCluster, Policy, Run
 from cluster.disks import Snapshot, differences
 
+from .in_swift import Limit
 from .measure import WrongOutput
 
 ISA_L = Policy("isa-l", "isa_l_rs_cauchy", 10, 4)
@@ -30,6 +31,12 @@ class Cost(NamedTuple):
 
 def median(costs: Iterable[Cost]) -> Cost:
     return Cost._make(map(statistics.median, zip(*costs)))
+
+
+def over_the_release(data: str, what: str, figures: list[tuple[float, str]]) -> Limit:
+    """No worse than the earlier release. Of two runs of the same one, one can take a tenth more."""
+    most = 1.01 if what == "archives" else 1.1
+    return f"Swift, {data}: {what}, over the earlier release's", figures, most
 
 
 class Trial:

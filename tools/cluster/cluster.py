@@ -8,6 +8,7 @@ from . import config
 from .base import BaseCluster
 from .config import OUR_FILTER, Policy, device_name
 from .relay import LOOPBACK
+from .releases import OURS, python_path_of
 from .runs import Run
 
 __all__ = ["OUR_FILTER", "Cluster"]
@@ -53,6 +54,12 @@ class Cluster(BaseCluster):
     def set_filter(self, disk: int, present: bool) -> None:
         name, filters = ("rmec-object", OUR_FILTER) if present else ("stock-object", {})
         self._serve_objects(name, [disk], filters)
+        self._programs.wait()
+
+    def set_release(self, release: str) -> None:
+        """Gives every disk the filter of OURS, or of a release such as "1.1.0"."""
+        name = "rmec-object" if release == OURS else f"rmec-object-{release}"
+        self._serve_objects(name, self.disks, OUR_FILTER, python_path_of(release, self.root))
         self._programs.wait()
 
     def reconstruct(

@@ -16,6 +16,8 @@ SHARES = {
     117_000_000: 78,
 }
 SMALL = 1_900_000
+# About the smallest sample that has an object of each size.
+EACH_SIZE = 130
 _PIECE = 1 << 20
 
 

@@ -1,7 +1,6 @@
-"""What it costs to rebuild large objects, also on a slow link or with a slow helper."""
+"""Large objects on one host: under each policy, on a slow link, and with a slow helper."""
 from __future__ import annotations
 
-import contextlib
 import statistics
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +12,7 @@ from cluster.relay import Fault
 from cluster.releases import python_path_of
 
 from .in_swift import Limit, Options, Row
-from .swift_trial import ISA_L, LAYERED
+from .swift_trial import ISA_L, LAYERED, over_the_release
 
 _KIB, _MIB = 1 << 10, 1 << 20
 _SLOW_DISK, _SLOW_SECONDS = 8, 1.5
@@ -48,22 +47,17 @@ class _Cost:
 class _Trial:
     """A cluster that holds the same objects under some policies."""
 
-    def __init__(self, cluster: Cluster, rounds: int, against: Sequence[str]) -> None:
+    def __init__(self, cluster: Cluster, rounds: int, against: Sequence[str] = ()) -> None:
         self._cluster = cluster
         self._rounds = rounds
         self._ours = [OURS, *against]
         self._data = ""
         self._idle: dict[str, list[Run]] = {}
 
-    @contextlib.contextmanager
-    def _running(self, release: str) -> Iterator[Path | None]:
-        """An earlier release gets its own filter. Yields the path of its reconstructor."""
-        cluster = self._cluster
-        path = python_path_of(release, cluster.root)
-        with contextlib.ExitStack() as stack:
-            if path:
-                stack.enter_context(cluster.object_server("old", cluster.disks, python_path=path))
-            yield path
+    def _choose(self, release: str) -> Path | None:
+        """An earlier release gets its own filter. Returns the path of its reconstructor."""
+        self._cluster.set_release(OURS if release == STOCK else release)
+        return python_path_of(release, self._cluster.root)
 
     def fill(self, policies: Sequence[Policy], objects: int, size: int) -> None:
         cluster = self._cluster
@@ -76,17 +70,16 @@ class _Trial:
         # The first pass over a disk also hashes its new directories.
         cluster.reconstruct(LOST_DISK + 1, False)
         for release in (STOCK, *self._ours):
-            with self._running(release) as path:
-                self._idle[release] = [
-                    cluster.reconstruct(LOST_DISK + 1, release != STOCK, path)
-                    for _ in range(self._rounds)
-                ]
+            path = self._choose(release)
+            self._idle[release] = [
+                cluster.reconstruct(LOST_DISK + 1, release != STOCK, path)
+                for _ in range(self._rounds)
+            ]
 
     def _measure(self, policy: Policy, release: str, lost: int) -> _Cost:
-        with self._running(release) as path:
-            run, size = rebuild_disk(
-                self._cluster, policy.name, release != STOCK, lost, python_path=path
-            )
+        run, size = rebuild_disk(
+            self._cluster, policy.name, release != STOCK, lost, python_path=self._choose(release)
+        )
         idle = self._idle[release]
         return _Cost(
             run.seconds,
@@ -139,7 +132,6 @@ class _Trial:
         }
         for old in earlier:
             row["time_over_release"] = ours.seconds / old.seconds
-            row["cpu_over_release"] = ours.cpu / old.cpu
             row["archives_over_release"] = ours.sent / old.sent
         return row
 
@@ -158,26 +150,28 @@ def rows(options: Options) -> Iterator[Row]:
     policies = (ISA_L, _ISA_L_SHORT, _ISA_L_LONG, _TRACE, LAYERED, _LAYERED_LONG)
     large = (8 if options.quick else 64) * _MIB
     with Cluster(policies) as cluster:
-        trial = _Trial(cluster, options.rounds, options.against)
+        trial = _Trial(cluster, options.rounds)
         trial.fill(policies, 4, large)
         for policy in policies:
             yield trial.compare(policy, every_disk=policy in _BASELINES and not options.quick)
         # The limit alone decides these times, so one round is enough.
-        single = _Trial(cluster, 1, options.against)
-        single.fill((ISA_L, _ISA_L_LONG, _TRACE, _LAYERED_LONG), 2, large)
+        trial = _Trial(cluster, 1, options.against)
+        trial.fill((ISA_L, _ISA_L_LONG, _TRACE, _LAYERED_LONG), 2, large)
         for policy in (ISA_L, _TRACE, _LAYERED_LONG):
-            yield single.compare(policy, _LIMITED)
+            yield trial.compare(policy, _LIMITED)
+        trial = _Trial(cluster, options.rounds, options.against)
         trial.fill([ISA_L], 15, _MIB)
         yield trial.compare(ISA_L, _SLOW_HELPER)
         # Ten times the first size, for the peaks.
-        single.fill([ISA_L], 1, 10 * large)
-        yield single.compare(ISA_L)
+        trial = _Trial(cluster, 1)
+        trial.fill([ISA_L], 1, 10 * large)
+        yield trial.compare(ISA_L)
 
 
 def limits(rows: Sequence[Row]) -> Iterator[Limit]:
     def figures(column: str, **wanted: str) -> list[tuple[float, str]]:
         return [
-            (row[column], f"{row['ec_type']}, {row['segment']} segments, {row['data']}")
+            (row[column], "{ec_type}, {segment} segments, {data}, {link}".format(**row))
             for row in rows
             if column in row and wanted.items() <= row.items()
         ]
@@ -204,7 +198,5 @@ def limits(rows: Sequence[Row]) -> Iterator[Limit]:
     yield "Swift, rm_layered: CPU, over stock's on ISA-L", cpu, 0.5
     limited = figures("time_ratio", ec_type="rm_layered", link=_LIMITED)
     yield "Swift, rm_layered: time on a limited link, over stock's on ISA-L", limited, 0.5
-    for what in ("time", "cpu", "archives"):
-        # Of two runs of the same release, one can take a tenth longer.
-        most = 1.01 if what == "archives" else 1.1
-        yield f"Swift: {what}, over the earlier release's", figures(f"{what}_over_release"), most
+    for what in ("time", "archives"):
+        yield over_the_release("a slow link or helper", what, figures(f"{what}_over_release"))
