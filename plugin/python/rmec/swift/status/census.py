@@ -4,7 +4,6 @@ from __future__ import annotations
 import array
 import collections
 import contextlib
-import enum
 import json
 from typing import Iterator, Mapping, Sequence
 
@@ -17,15 +16,9 @@ from .report import OK
 EMPTY, UNASKED, AWAY = range(3)
 _REAL = 1 << 60
 
-
-class Look(enum.Enum):
-    """How a disk's share of a partition appears from the digests."""
-
-    AGREES = enum.auto()
-    DIFFERS = enum.auto()
-    EMPTY = enum.auto()
-    UNASKED = enum.auto()
-    STRAY = enum.auto()
+# How a disk's share of a partition looks, by the digests. An enum would be slow for millions.
+Look = str
+AGREES, DIFFERS, BARE, MUTE, STRAY = "agrees", "differs", "bare", "mute", "stray"
 
 
 class Census:
@@ -104,11 +97,11 @@ class Census:
         """For each disk that answers and has to do with the partition, by its id."""
         digests = [row[partition] for row in self._digests]
         real = [digest for digest in digests if digest & _REAL]
-        kinds = {UNASKED: Look.UNASKED, EMPTY: Look.EMPTY if real else Look.AGREES}
+        kinds = {UNASKED: MUTE, EMPTY: BARE if real else AGREES}
         if real:
-            kinds[collections.Counter(real).most_common(1)[0][0]] = Look.AGREES
-        looks = dict.fromkeys(self.strays.get(partition, ()), Look.STRAY)
+            kinds[collections.Counter(real).most_common(1)[0][0]] = AGREES
+        looks = dict.fromkeys(self.strays.get(partition, ()), STRAY)
         for id_, digest in zip(self.primaries(partition), digests):
             if digest != AWAY:
-                looks[id_] = kinds.get(digest, Look.DIFFERS)
+                looks[id_] = kinds.get(digest, DIFFERS)
         return list(looks.items())

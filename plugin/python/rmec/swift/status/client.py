@@ -101,20 +101,27 @@ class _Stopwatch:
 
 
 class Client:
-    """No request takes longer than `timeout`, and none goes to a host that has already kept this
-    client waiting for `patience` in all."""
+    """No request takes longer than `timeout`. None goes to a host that has already kept this client
+    waiting for `patience` in all, and none at all once twice that has passed."""
 
     def __init__(self, timeout: float, patience: float = float("inf")) -> None:
-        self.requests = 0
+        self._began = time.monotonic()
         self._timeout = timeout
         self._patience = patience
         self._waited: dict[str, _Stopwatch] = collections.defaultdict(_Stopwatch)
 
+    def _share_used(self, server: Server) -> float:
+        seconds = max(self._waited[server.ip].seconds, (time.monotonic() - self._began) / 2)
+        return seconds / self._patience
+
+    def has_time_for(self, disks: Iterable[Disk]) -> bool:
+        """Whether to begin more work. The rest of the time is for finishing what has been begun."""
+        return all(self._share_used(disk.server) < 0.8 for disk in disks if disk.state == OK)
+
     def ask(self, server: Server, method: str, path: str, headers: Mapping[str, object]) -> Answer:
-        waited = self._waited[server.ip]
-        if waited.seconds >= self._patience:
+        if self._share_used(server) >= 1:
             raise Busy("it has used up its time")
-        self.requests += 1
+        waited = self._waited[server.ip]
         late = Unanswered(f"no answer within {self._timeout:g} s")
         try:
             link = BufferedHTTPConnection(server.ip, server.port)

@@ -63,6 +63,7 @@ class Examination:
     def __init__(self, client: Client, census: Census, partition: int, allowance: float) -> None:
         policy = census.policy
         self.questions = Questions(client, policy.index, policy.margins.n, partition)
+        self._client = client
         self._census = census
         self._partition = partition
         self._allowance = allowance
@@ -149,7 +150,8 @@ class Examination:
         left, size = iter(names), _FIRST_BATCH
         while batch := list(itertools.islice(left, size)):
             found.update(self._list(batch))
-            if self.questions.reads >= self._allowance:
+            disks = (self._census.disks[id_] for id_ in self._hashes)
+            if self.questions.reads >= self._allowance or not self._client.has_time_for(disks):
                 break
             size = MOST_SUFFIXES
         return found

@@ -6,7 +6,6 @@ import collections
 import functools
 import heapq
 import math
-import time
 from typing import Iterable, Iterator, Mapping, NamedTuple
 
 from .advice import commands
@@ -35,7 +34,6 @@ class DiskFigures(NamedTuple):
 
 def _examine(census: Census, sample: Sample, count: int, limits: Limits) -> None:
     client = Client(limits.timeout, patience=limits.timeout)
-    end = time.monotonic() + 2 * limits.timeout
     waiting = enumerate(sample)
     begun: list[Examination] = []
     spent = 0
@@ -59,11 +57,12 @@ def _examine(census: Census, sample: Sample, count: int, limits: Limits) -> None
 
     def work(_: int) -> None:
         for number, partition in waiting:
-            while reads_left() > 0 and time.monotonic() < end:
-                if attempt(partition, max(reads_left() / (count - number), _LEAST_ALLOWANCE)):
-                    break
-            else:
+            if reads_left() <= 0:
                 return
+            allowance = max(reads_left() / (count - number), _LEAST_ALLOWANCE)
+            while client.has_time_for(census.disks[row[partition]] for row in census.policy.table):
+                if attempt(partition, allowance):
+                    break
 
     in_parallel(work, range(_AT_ONCE))
 

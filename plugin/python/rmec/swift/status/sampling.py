@@ -6,7 +6,7 @@ import collections
 import random
 from typing import Iterator, Sequence
 
-from .census import Census, Look
+from .census import AGREES, MUTE, STRAY, Census, Look
 from .examination import Figures, Finding, by_turns
 
 
@@ -33,20 +33,18 @@ class Sample:
         shuffled = list(partitions)
         random.Random(0).shuffle(shuffled)
         first: dict[int, list[int]] = collections.defaultdict(list)
-        covered: set[tuple[int, Look]] = set()
         self._looks: collections.Counter[tuple[int, Look]] = collections.Counter()
         for partition in shuffled:
             looks = census.looks(partition)
-            self._looks.update(looks)
-            quiet = sum(look is Look.AGREES or look is Look.UNASKED for _, look in looks)
+            quiet = sum(look in (AGREES, MUTE) for _, look in looks)
             stratum = len(census.policy.table) - quiet
             self._strata.setdefault(stratum, array.array("I"))
             # A partition goes first if it is the first chance to learn about one of its disks.
-            if new := [one for one in looks if one[1] is not Look.AGREES and one not in covered]:
-                covered.update(new)
+            if any(one[1] != AGREES for one in looks if one not in self._looks):
                 first[stratum].append(partition)
             else:
                 self._strata[stratum].append(partition)
+            self._looks.update(looks)
         for stratum, chosen in first.items():
             self._strata[stratum][:0] = array.array("I", chosen)
 
@@ -73,7 +71,7 @@ class Sample:
         estimated: set[int] = set()
         unknown: set[int] = set()
         for partition, finding in self.findings.items():
-            looks = dict.fromkeys(finding.figures, Look.STRAY) | dict(self._census.looks(partition))
+            looks = dict.fromkeys(finding.figures, STRAY) | dict(self._census.looks(partition))
             for id_, look in looks.items():
                 own[id_, look].add(finding.figures.get(id_, {}))
                 common[look].add(finding.figures.get(id_, {}))
@@ -85,7 +83,7 @@ class Sample:
             model = seen if seen.count else common[look]
             if unseen:
                 estimated.add(id_)
-            if not seen.count and look is not Look.AGREES:
+            if not seen.count and look != AGREES:
                 if id_ in self._census.mute or not model.count:
                     unknown.add(id_)
             for name, amount in model.sums.items():
