@@ -20,11 +20,11 @@ from ..common.skipped import SkippedObjects
 _MOST_NAMED = 20
 
 
-def _records(recon: Any, key: str) -> list[dict[str, Any]]:
-    """Those of each worker or device. The file is shared, so nothing in it is taken on trust."""
+def _records(recon: Any, key: str) -> dict[str, dict[str, Any]]:
+    """By worker or device. The file is shared, so nothing in it is taken on trust."""
     section = recon.get(key)
-    values = section.values() if isinstance(section, dict) else ()
-    return [record for record in values if isinstance(record, dict)]
+    items = section.items() if isinstance(section, dict) else ()
+    return {name: record for name, record in items if isinstance(record, dict)}
 
 
 def _numbers(records: Iterable[Mapping[str, Any]], key: str) -> list[float]:
@@ -41,11 +41,20 @@ def _skipped(conf: Mapping[str, str]) -> dict[str, Any]:
     return {"skipped_objects": len(named) + sum(1 for _ in records), "skipped": named}
 
 
-def _findings(passes: list[dict[str, Any]]) -> dict[str, Any]:
+def _open_findings(record: Mapping[str, Any]) -> float:
     wrong, moved, unresolved = (
-        sum(_numbers(passes, key))
+        sum(_numbers([record], key))
         for key in ("wrong_archives", "quarantined", "unresolved_objects")
     )
+    return wrong - moved + unresolved
+
+
+def _findings(latest: Mapping[str, Any], finished: Mapping[str, Any]) -> dict[str, Any]:
+    """A pass counts from nothing and may take months, so the one before it stands until it has
+    ended or has found as much."""
+    passes = [
+        max(latest[device], finished.get(device, {}), key=_open_findings) for device in latest
+    ]
     named = [
         {
             "object": damage.get("object"),
@@ -57,7 +66,7 @@ def _findings(passes: list[dict[str, Any]]) -> dict[str, Any]:
         for damage in record["damage"]
         if isinstance(damage, dict) and not damage.get("quarantined")
     ]
-    return {"open_findings": wrong - moved + unresolved, "findings": named[:_MOST_NAMED]}
+    return {"open_findings": sum(map(_open_findings, passes)), "findings": named[:_MOST_NAMED]}
 
 
 def node_facts(conf: Mapping[str, str]) -> dict[str, Any]:
@@ -66,7 +75,7 @@ def node_facts(conf: Mapping[str, str]) -> dict[str, Any]:
     with contextlib.suppress(OSError):
         recon = load_recon_cache(cache / RECON_OBJECT_FILE)
     recon = recon if isinstance(recon, dict) else {}
-    workers, passes = _records(recon, "rmec"), _records(recon, "rmec_scrubber")
+    workers, passes = _records(recon, "rmec").values(), _records(recon, "rmec_scrubber")
     return {
         # Servers with the same identity report the same files, which must count once.
         "identity": hashlib.sha256(os.fsencode(f"{socket.gethostname()}:{cache}")).hexdigest()[:16],
@@ -74,9 +83,9 @@ def node_facts(conf: Mapping[str, str]) -> dict[str, Any]:
         "kernel": rmec.kernel(),
         "config": conf.get("__file__"),
         "reconstructor_time": max(_numbers([recon], "rmec_time"), default=None),
-        "scrubber_time": max(_numbers(passes, "time"), default=None),
+        "scrubber_time": max(_numbers(passes.values(), "time"), default=None),
         "bytes_fetched": sum(_numbers(workers, "bytes_fetched")),
         "bytes_saved": sum(_numbers(workers, "bytes_saved")),
         **_skipped(conf),
-        **_findings(passes),
+        **_findings(passes, _records(recon, "rmec_scrubber_finished")),
     }
