@@ -5,9 +5,9 @@ static void trace_in_every_layout(const uint8_t *fragment, size_t size)
     static const uint8_t queries[][7] = {{1, 182, 7, 2, 3, 9},    {1, 182, 2, 2, 1, 2},
                                          {1, 7, 8, 2, 1, 128},    {1, 6, 16, 1, 1, 128},
                                          {2, 182, 2, 3, 0, 0, 0}, {2, 182, 2, 3, 2, 1, 1},
-                                         {2, 182, 3, 2, 1, 0, 0}};
+                                         {2, 182, 3, 2, 1, 0, 0}, {3, 182, 3, 2, 5, 1}};
     for (size_t i = 0; i < COUNT_OF(queries); i++) {
-        size_t asked = queries[i][0] == 1 ? 6 : 7;
+        size_t asked = queries[i][0] == 2 ? 7 : 6;
         size_t length = 0;
         if (rmec_trace(queries[i], asked, fragment, size, NULL, 0, &length, NULL) != RMEC_NO_ROOM)
             continue;
@@ -44,4 +44,4 @@ static void try_fragment(const struct fixture *valid, const uint8_t *data, size_
     free(fragment);
 }
 
-FUZZ_EACH_FAMILY(try_fragment)
+FUZZ_EACH_VERSION(try_fragment)

@@ -37,4 +37,4 @@ static void try_query(const struct fixture *valid, const uint8_t *data, size_t s
     free(nearly_valid);
 }
 
-FUZZ_EACH_FAMILY(try_query)
+FUZZ_EACH_VERSION(try_query)

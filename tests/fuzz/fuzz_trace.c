@@ -6,7 +6,7 @@ static void rebuild_with(const struct fixture *valid, const struct rmec_plan *pl
     struct rmec_buffer lost = valid->fragments[0];
     uint8_t *rebuilt = malloc(lost.size);
     size_t size;
-    if (!rmec_rebuild(plan, traces, 5, (void *[]){rebuilt}, lost.size, &size, NULL))
+    if (!rmec_rebuild(plan, traces, valid->helpers, (void *[]){rebuilt}, lost.size, &size, NULL))
         require(size == lost.size && memcmp(rebuilt, lost.data, size) == 0);
     free(rebuilt);
 }
@@ -24,15 +24,15 @@ static void try_trace(const struct fixture *valid, const uint8_t *data, size_t s
     traces[0] = (struct rmec_buffer){trace, size};
     struct rmec_info info;
     rmec_trace_inspect(trace, size, &info, NULL);
-    rmec_verify_traces(valid->code, traces, 5, NULL);
+    rmec_verify_traces(valid->code, traces, valid->helpers, NULL);
     rebuild_with(valid, valid->plan, traces);
 
     struct rmec_plan *plan;
     struct rmec_set lost = set_of(0);
-    if (!rmec_plan_from_traces(valid->code, &lost, traces, 5, &plan, NULL))
+    if (!rmec_plan_from_traces(valid->code, &lost, traces, valid->helpers, &plan, NULL))
         rebuild_with(valid, plan, traces);
     rmec_plan_destroy(plan);
     free(trace);
 }
 
-FUZZ_EACH_FAMILY(try_trace)
+FUZZ_EACH_VERSION(try_trace)
