@@ -263,7 +263,10 @@ static uint64_t price_of(const struct rmec_code *code, struct rmec_loss loss)
     struct rmec_plan *plan = make_plan(code, loss);
     uint64_t price = 0;
     for (unsigned i = 0; i < rmec_code_n(code); i++) {
-        assert_true(!rmec_plan_query(plan, i).size || !rmec_set_has(&loss.unavailable, i));
+        struct rmec_buffer query = rmec_plan_query(plan, i);
+        assert_true(!query.size || !rmec_set_has(&loss.unavailable, i));
+        assert_true(!query.size || !loss.query_version ||
+                    *(const uint8_t *)query.data <= loss.query_version);
         price += (uint64_t)loss.costs[i] * rmec_plan_bits(plan, i);
     }
     rmec_plan_destroy(plan);
