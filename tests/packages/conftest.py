@@ -9,5 +9,7 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(items):
     release = os.environ["RMEC_RELEASE"]
     items[:] = [
-        item for item in items if all(release in mark.args for mark in item.iter_markers("releases"))
+        item
+        for item in items
+        if all(release in mark.args for mark in item.iter_markers("releases"))
     ]
