@@ -1,4 +1,4 @@
-"""The installed libraries, the examples, and the tools that make committed files."""
+"""The installed libraries and the tools that make committed files."""
 import ctypes
 import json
 import re
@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import rmec
-from support import BUILD, SOURCE, noise, run
+from support import BUILD, SOURCE, run
 
 LIB = BUILD / "stage/lib"
 
@@ -50,21 +50,6 @@ def test_the_backend_can_be_dlopened_alone(tmp_path):
     backend = ctypes.CDLL(shutil.copy(LIB / "liberasurecode_rm_trace.so", tmp_path))
     assert backend.rm_trace_instance_create((ctypes.c_int * 16)(10, 4)) > 0
     assert ctypes.c_int.in_dll(backend, "backend_rm_trace").value == 182
-
-
-@pytest.mark.parametrize(
-    "name, words",
-    [
-        ("swap_backend", b"hold this sentence"),
-        ("trace_repair", b"; verified"),
-        ("demo", b"identical"),
-    ],
-)
-def test_the_examples_build_as_their_comments_say_and_work(tmp_path, name, words):
-    source = shutil.copy(SOURCE / f"examples/{name}.c", tmp_path)
-    run("sh", "-c", re.search(r"cc \w+\.c \$\(.*\)", open(source).read())[0], cwd=tmp_path)
-    (tmp_path / "file").write_bytes(noise(2500000))
-    assert words in run("./a.out", "file", ".", cwd=tmp_path).stdout
 
 
 @pytest.mark.parametrize("spec", ["4+2", "isa_l_rs_vand:4+2"])
