@@ -54,6 +54,7 @@ stage: all $(STAGE_TOOLS)
 	@rm -rf '$(STAGE)'
 	@$(MAKE) $(AM_MAKEFLAGS) install DESTDIR= prefix='$(STAGE)' bindir='$(STAGE)/bin' \
 	    libdir='$(STAGE)/lib' includedir='$(STAGE)/include' mandir='$(STAGE)/man' \
+	    datadir='$(STAGE)/share' \
 	    pkgconfigdir='$(STAGE)/lib/pkgconfig' systemdunitdir='$(STAGE)/systemd' \
 	    pythondir='$(STAGE)/lib/python$(PYTHON_VERSION)/site-packages' > stage.log 2>&1 \
 	    || { cat stage.log; exit 1; }
