@@ -62,7 +62,9 @@ stage: all $(STAGE_TOOLS)
 clean-local:
 	rm -rf stage stage.log
 
+# A folder in EXTRA_DIST brings along whatever was built in it.
 dist-hook:
-	find '$(distdir)' -depth -name __pycache__ -exec rm -rf {} +
+	find '$(distdir)' \( -name __pycache__ -o -name .deps -o -name .libs -o -name .dirstamp \
+	    -o -name '*.o' -o -name '*.lo' \) -prune -exec rm -rf {} +
 
 .PHONY: stage
