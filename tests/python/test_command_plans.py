@@ -1,6 +1,7 @@
 """What the command says of a code's costs."""
 import json
 import re
+from itertools import combinations, permutations
 from statistics import mean
 
 import pytest
@@ -56,11 +57,23 @@ def test_compare_gives_the_means_of_the_plans():
         assert row["encodes"] == ("_rs_" not in spec)
 
 
+def test_compare_tries_every_pair_of_a_shallow_layered_code_and_samples_the_others_fairly():
+    rows, advice = compare("6+3")
+    for spec, error in (("rm_layered:6+3", 1e-9), ("rm_layered:6+3/81", 0.03), ("6+3", 0.03)):
+        code, row = rmec.Code(spec), rows[spec]
+        away = mean(code.plan([a], unavailable=[b]).traffic for a, b in permutations(range(9), 2))
+        two = mean(code.plan(pair).traffic for pair in combinations(range(9), 2))
+        assert row["traffic_one_away"] == pytest.approx(away, rel=error) and away < 6
+        assert row["traffic_two_lost"] == pytest.approx(two, rel=error) and two < 6
+    assert rows["6+3"]["traffic_one_away"] < rows["rm_layered:6+3"]["traffic_one_away"]
+    assert "6+3 where helpers are often away" in advice
+
+
 def test_compare_shows_a_person_the_codes_and_ends_with_advice():
     text = command("compare", " 10 + 4").stdout.decode()
     for line in (
-        r"10\+4 +40% +4 +6\.25 +6\.25 +13\.00 +13\.0 +7\.\d\d",
-        r"rm_layered:10\+4 +40% +4 +3\.89 +4\.00 +3\.89 +13\.0 +6\.\d\d",
+        r"10\+4 +40% +4 +6\.25 +6\.25 +13\.00 +13\.0 +7\.00 +8\.75$",
+        r"rm_layered:10\+4 +40% +4 +3\.89 +4\.00 +3\.89 +13\.0 +6\.26 +7\.34$",
         r"rm_layered:10\+4/256 +40% +4 +3\.25 +3\.25 +3\.25",
         r"isa_l_rs_cauchy:10\+4 +40% +4 +6\.\d\d",
         r"Reed-Solomon without traces +40% +4 +10\.00",
@@ -71,7 +84,9 @@ def test_compare_shows_a_person_the_codes_and_ends_with_advice():
 
 def test_compare_says_which_family_lacks_a_shape_and_which_code_survives_less():
     text = command("compare", "2+1").stdout.decode()
-    assert re.search(r"^  2\+1 .* fails$", text, re.M) and "No rm_layered:2+1: " in text
+    assert re.search(r"^  2\+1 .* fails +fails$", text, re.M) and "No rm_layered:2+1: " in text
+    row = compare("2+1")[0]["2+1"]
+    assert row["traffic_one_away"] is row["traffic_two_lost"] is None
     assert "save nothing" in text.splitlines()[-1]
     rows, advice = compare("10+6")
     assert not any("layered" in words for words in (*rows, advice))

@@ -3,10 +3,13 @@
 
 #include "../terminal/terminal.h"
 #include "base/base.h"
+#include "base/set.h"
 
-/* A plan can take a tenth of a second, so long codes and pairs of fragments are sampled. */
+/* A plan can take a tenth of a second, so long codes and pairs of fragments are sampled. A layered
+ * code's pairs differ more, and are planned faster the fewer slices it has. */
 #define MOST_LOSSES 24
-#define MOST_ABSENCES 6
+#define SCALAR_PAIRS 6
+#define PAIRS_TIMES_SLICES 4096
 
 #define MOST_ROWS 24
 #define MOST_SLICES 256
@@ -27,7 +30,9 @@ struct row {
     double worst_traffic;
     double disk_traffic;
     double helpers;
-    double traffic_away; /* NAN if the repair cannot do without a helper */
+    /* With one of the helpers away, and with it lost too. NAN if such a repair can fail. */
+    double traffic_away;
+    double traffic_two;
 };
 
 struct table {
@@ -43,44 +48,64 @@ static unsigned sample(unsigned number, unsigned count, unsigned n)
     return (2 * number + 1) * n / (2 * count);
 }
 
+/* Counts from the lost fragment on, and round again. */
+static unsigned nth_helper(const struct rmec_plan *plan, unsigned lost, unsigned nth, unsigned n)
+{
+    for (unsigned index = lost;; index = (index + 1) % n)
+        if (rmec_plan_bits(plan, index) && nth-- == 0)
+            return index;
+}
+
+static enum rmec_status add_traffic(const struct rmec_code *code, struct rmec_loss loss,
+                                    double *sum, struct rmec_report *report)
+{
+    struct rmec_plan *plan;
+    enum rmec_status status = rmec_plan_create(code, &loss, &plan, report);
+    *sum += status ? NAN : rmec_plan_traffic(plan);
+    rmec_plan_destroy(plan);
+    return status == RMEC_UNRECOVERABLE ? RMEC_OK : status;
+}
+
+static enum rmec_status add_pair(const struct rmec_code *code, struct rmec_set lost,
+                                 struct rmec_set helper, struct row *row,
+                                 struct rmec_report *report)
+{
+    struct rmec_loss away = {.lost = lost, .unavailable = helper};
+    struct rmec_loss two = {.lost = set_union(lost, helper)};
+    enum rmec_status status = add_traffic(code, away, &row->traffic_away, report);
+    return status ? status : add_traffic(code, two, &row->traffic_two, report);
+}
+
 static enum rmec_status measure(const struct rmec_code *code, struct row *row,
                                 struct rmec_report *report)
 {
     unsigned n = rmec_code_n(code);
     unsigned losses = (unsigned)min_size(n, MOST_LOSSES);
-    unsigned absences = (unsigned)min_size(n, MOST_ABSENCES);
-    for (unsigned number = 0, absent = 0; number < losses; number++) {
-        struct rmec_loss loss = {0};
+    unsigned pairs = (unsigned)min_size(
+        (size_t)n * (n - 1), row->slices > 1 ? PAIRS_TIMES_SLICES / row->slices : SCALAR_PAIRS);
+    enum rmec_status status = RMEC_OK;
+    for (unsigned number = 0, pair = 0; !status && number < losses; number++) {
         struct rmec_plan *plan;
         unsigned index = sample(number, losses, n);
-        rmec_set_add(&loss.lost, index);
-        enum rmec_status status = rmec_plan_create(code, &loss, &plan, report);
-        if (status)
+        struct rmec_loss loss = {.lost = set_of(index)};
+        if ((status = rmec_plan_create(code, &loss, &plan, report)))
             return status;
         row->traffic += rmec_plan_traffic(plan);
         row->disk_traffic += rmec_plan_disk_traffic(plan);
         row->helpers += rmec_plan_reads(plan);
         if (rmec_plan_traffic(plan) > row->worst_traffic)
             row->worst_traffic = rmec_plan_traffic(plan);
-        while (!rmec_plan_bits(plan, index))
-            index = (index + 1) % n;
-        rmec_plan_destroy(plan);
-        if (number != sample(absent, absences, losses))
-            continue;
-
-        absent++;
-        rmec_set_add(&loss.unavailable, index);
-        status = rmec_plan_create(code, &loss, &plan, report);
-        if (status && status != RMEC_UNRECOVERABLE)
-            return status;
-        row->traffic_away += status ? NAN : rmec_plan_traffic(plan);
+        for (; !status && sample(pair, pairs, losses) == number; pair++)
+            status =
+                add_pair(code, loss.lost, set_of(nth_helper(plan, index, pair, n)), row, report);
         rmec_plan_destroy(plan);
     }
     row->traffic /= losses;
     row->disk_traffic /= losses;
     row->helpers /= losses;
-    row->traffic_away /= absences;
-    return RMEC_OK;
+    row->traffic_away /= pairs;
+    row->traffic_two /= pairs;
+    return status;
 }
 
 static bool has_row(const struct table *table, const char *spec)
@@ -176,38 +201,51 @@ static void print_advice(const struct table *table)
     printf("; stored data can keep its code.");
 }
 
+static void print_cell(double traffic)
+{
+    if (isnan(traffic))
+        printf(" %9s", "fails");
+    else
+        printf(" %9.2f", traffic);
+}
+
 static void print_row(const struct table *table, const struct row *row)
 {
-    printf("  %-30s %7.0f%% %9u %8.2f %6.2f %11.2f %8.1f ", row->spec, 100.0 * table->m / table->k,
+    printf("  %-30s %7.0f%% %9u %8.2f %6.2f %11.2f %8.1f", row->spec, 100.0 * table->m / table->k,
            row->survives, row->traffic, row->worst_traffic, row->disk_traffic, row->helpers);
-    if (isnan(row->traffic_away))
-        printf("%9s\n", "fails");
-    else
-        printf("%9.2f\n", row->traffic_away);
+    print_cell(row->traffic_away);
+    print_cell(row->traffic_two);
+    putchar('\n');
 }
 
 static void print_text(const struct table *table)
 {
-    unsigned n = table->k + table->m;
     double k = table->k;
+    double without_two = table->m > 1 ? k : NAN;
     printf("To repair one lost fragment of %u+%u, in fragments:\n\n", table->k, table->m);
-    printf("  %-30s overhead  survives  traffic  worst  disk reads  helpers  one away\n", "code");
+    printf("  %-30s overhead  survives  traffic  worst  disk reads  helpers  one away  two lost\n",
+           "code");
     for (const struct row *row = table->row; row < table->row + table->count; row++)
         if (!row->refusal[0])
             print_row(table, row);
     print_row(table, &(struct row){"Reed-Solomon without traces", STOCK, "", table->m, 1, k, k, k,
-                                   k, table->m > 1 ? k : NAN});
-    printf("\nThe figures are means over %zu lost positions. \"One away\" is the traffic "
-           "when a "
-           "helper\ncannot be asked, as a mean of %zu cases. Rows with another backend's name are "
-           "for data that it wrote.\n",
-           min_size(n, MOST_LOSSES), min_size(n, MOST_ABSENCES));
+                                   k, without_two, without_two});
+    printf("\nThe figures are means over %zu lost positions. \"One away\" is the traffic when a "
+           "helper cannot be\nasked, and \"two lost\" is the traffic to rebuild that helper too, "
+           "in one repair. Where those are slow\nto plan, they are sampled. Rows with another "
+           "backend's name are for data that it wrote.\n",
+           min_size(table->k + table->m, MOST_LOSSES));
     for (const struct row *row = table->row; row < table->row + table->count; row++)
         if (row->refusal[0])
             printf("No %s: %s.\n", row->spec, row->refusal);
     putchar('\n');
     print_advice(table);
     putchar('\n');
+}
+
+static void print_member(const char *key, double traffic)
+{
+    printf(isnan(traffic) ? ", \"%s\": null" : ", \"%s\": %.17g", key, traffic);
 }
 
 static void print_json(const struct table *table)
@@ -219,11 +257,13 @@ static void print_json(const struct table *table)
             continue;
         printf("%s\n  {\"code\": \"%s\", \"encodes\": %s, \"overhead\": %.17g, \"survives\": %u, "
                "\"slices\": %u, \"traffic\": %.17g, \"worst_traffic\": %.17g, \"disk_traffic\": "
-               "%.17g, \"reads\": %.17g, \"traffic_one_away\": ",
+               "%.17g, \"reads\": %.17g",
                separator, row->spec, row->role == STOCK ? "false" : "true",
                (double)table->m / table->k, row->survives, row->slices, row->traffic,
                row->worst_traffic, row->disk_traffic, row->helpers);
-        printf(isnan(row->traffic_away) ? "null}" : "%.17g}", row->traffic_away);
+        print_member("traffic_one_away", row->traffic_away);
+        print_member("traffic_two_lost", row->traffic_two);
+        putchar('}');
         separator = ",";
     }
     printf("],\n \"advice\": \"");
