@@ -1,4 +1,4 @@
-"""Arguments, help and the terminal."""
+"""Arguments, help and the terminal, and the layout of the source."""
 import os
 import pty
 import re
@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 import rmec
-from support import command, noise
+from support import SOURCE, command, noise
 
 
 @pytest.mark.parametrize(
@@ -112,3 +112,12 @@ def test_a_size_may_have_a_unit(tmp_path, text, size):
 def test_a_size_that_is_none_or_too_large_is_bad_usage(tmp_path, text):
     result = command("encode", "--segment-size", text, "file", "dir", status=2, cwd=tmp_path)
     assert f"64K or 4MiB, not '{text}'" in result.stderr
+
+
+def test_the_commands_includes_point_one_way():
+    folders = ["terminal", "files", "archives", "stripe", "verbs"]
+    paths = list((SOURCE / "tools/command").glob("*/*.[ch]"))
+    assert {path.parent.name for path in paths} == {*folders}
+    for path in paths:
+        used = set(re.findall(r'#include "\.\./(\w+)/', path.read_text()))
+        assert used <= set(folders[: folders.index(path.parent.name)]), path

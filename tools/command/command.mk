@@ -10,11 +10,12 @@ rmec_SOURCES += \
 	%D%/stripe/survey.c %D%/stripe/survey.h %D%/stripe/vote.c %D%/stripe/vote.h
 rmec_SOURCES += \
 	%D%/archives/archive.c %D%/archives/archive.h %D%/archives/catalog.c \
-	%D%/archives/catalog.h %D%/archives/convention.c %D%/archives/convention.h
+	%D%/archives/catalog.h %D%/archives/convention.c %D%/archives/convention.h \
+	%D%/archives/ranges.c %D%/archives/ranges.h
 rmec_SOURCES += \
 	%D%/files/directory.c %D%/files/directory.h %D%/files/input.c %D%/files/input.h \
 	%D%/files/output.c %D%/files/output.h %D%/files/paths.c %D%/files/paths.h \
-	%D%/files/permissions.c %D%/files/permissions.h %D%/files/ranges.c %D%/files/ranges.h
+	%D%/files/permissions.c %D%/files/permissions.h
 rmec_SOURCES += \
 	%D%/terminal/terminal.c %D%/terminal/terminal.h %D%/terminal/values.c \
 	%D%/terminal/values.h

@@ -2,8 +2,8 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "../archives/ranges.h"
 #include "../files/input.h"
-#include "../files/ranges.h"
 #include "../stripe/destination.h"
 #include "../stripe/survey.h"
 #include "../terminal/terminal.h"

@@ -4,9 +4,9 @@
 #include <stdlib.h>
 
 #include "../archives/archive.h"
+#include "../archives/ranges.h"
 #include "../files/input.h"
 #include "../files/output.h"
-#include "../files/ranges.h"
 #include "../terminal/terminal.h"
 #include "base/base.h"
 

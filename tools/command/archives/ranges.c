@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "../archives/archive.h"
+#include "archive.h"
 #include "base/base.h"
 
 /* A gap below this holds no whole page, so nothing is saved by leaving it out. */
