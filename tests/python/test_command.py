@@ -2,6 +2,7 @@
 import json
 import os
 import shutil
+from statistics import mean
 
 import pytest
 
@@ -130,6 +131,19 @@ def test_more_than_m_files_may_be_damaged_in_different_segments(archives):
     archives.decode()
     command("repair", archives.dir)
     assert archives.contents() == archives.original
+
+
+def test_each_segment_is_repaired_by_the_plan_for_its_own_loss(tmp_path):
+    """The losses come back in turn, and are more than the command keeps plans for."""
+    code, spoiled = rmec.Code("rm_layered:10+4"), [0, 1, 0, 1, *range(11), 0, 1, 10]
+    archives = Archives(tmp_path, code.spec, len(spoiled) << 16, segment=1 << 16)
+    for place, index in enumerate(spoiled):
+        archives.change(index, lambda data: flip(data, place * archives.fragment_size + 500))
+    archives.remove(13)
+    outcome = json.loads(command("repair", "--json", archives.dir).stdout)
+    assert outcome["verified"] and archives.contents() == archives.original
+    planned = mean(code.plan([index, 13]).traffic for index in spoiled)
+    assert outcome["traffic"] == pytest.approx(planned, rel=0.02)
 
 
 def write_as_swift_does(folder, code, segments):

@@ -12,14 +12,18 @@
 /* The last one finds what the one before it did, unless the files are changing. */
 #define MOST_PASSES 3
 
+/* Scattered damage changes the loss from one segment to the next, and a plan can cost as much time
+ * as fifty segments. */
+#define KEPT_PLANS 8
+
 struct repairer {
     struct survey survey;
     struct rmec_set targets;
     unsigned changes; /* the roster's, when the targets were chosen */
     struct destination *destinations;
     struct output *output[RMEC_MAX_FRAGMENTS];
-    struct rmec_plan *plan;
-    struct rmec_set planned_for;
+    struct rmec_plan *plans[KEPT_PLANS];
+    size_t plans_made;
     struct ranges ranges;
     uint8_t *traces;
     size_t capacity;
@@ -30,14 +34,17 @@ struct repairer {
     uint64_t rebuilt_bytes; /* of one archive, in the segments that had a loss */
 };
 
-static bool plan_for(struct repairer *repairer, struct rmec_set lost, struct rmec_report *report)
+/* Returns NULL if there is none. */
+static const struct rmec_plan *plan_for(struct repairer *repairer, struct rmec_set lost,
+                                        struct rmec_report *report)
 {
-    if (repairer->plan && set_equal(lost, repairer->planned_for))
-        return true;
-    rmec_plan_destroy(repairer->plan);
-    repairer->planned_for = lost;
-    return !rmec_plan_create(repairer->survey.code, &(struct rmec_loss){.lost = lost},
-                             &repairer->plan, report);
+    for (size_t i = 0; i < KEPT_PLANS; i++)
+        if (repairer->plans[i] && set_equal(lost, rmec_plan_lost(repairer->plans[i])))
+            return repairer->plans[i];
+    struct rmec_plan **oldest = &repairer->plans[repairer->plans_made++ % KEPT_PLANS];
+    rmec_plan_destroy(*oldest);
+    rmec_plan_create(repairer->survey.code, &(struct rmec_loss){.lost = lost}, oldest, report);
+    return *oldest;
 }
 
 /* Rebuilds the lost fragments into the survey, as if the helpers were far away. */
@@ -47,15 +54,16 @@ static bool rebuild_segment(struct repairer *repairer, struct rmec_set lost)
     struct rmec_report report;
     size_t size = survey->info.size;
     size_t room = size + RMEC_MAX_TRACE_HEADER;
-    if (!plan_for(repairer, lost, &report))
+    const struct rmec_plan *plan = plan_for(repairer, lost, &report);
+    if (!plan)
         return REFUSE("%s", report.message);
-    if (!reserve(&repairer->traces, &repairer->capacity, rmec_plan_reads(repairer->plan) * room))
+    if (!reserve(&repairer->traces, &repairer->capacity, rmec_plan_reads(plan) * room))
         return false;
 
     struct rmec_buffer traces[RMEC_MAX_FRAGMENTS];
     size_t count = 0;
     SET_FOR_EACH (index, &survey->usable) {
-        struct rmec_buffer query = rmec_plan_query(repairer->plan, index);
+        struct rmec_buffer query = rmec_plan_query(plan, index);
         if (!query.size)
             continue;
         uint8_t *trace = repairer->traces + count * room;
@@ -73,7 +81,7 @@ static bool rebuild_segment(struct repairer *repairer, struct rmec_set lost)
     size_t next = 0;
     SET_FOR_EACH (index, &lost)
         outputs[next++] = survey_fragment(survey, index);
-    if (rmec_rebuild(repairer->plan, traces, count, outputs, size, &size, &report))
+    if (rmec_rebuild(plan, traces, count, outputs, size, &size, &report))
         return REFUSE("%s", report.message);
     repairer->verified &= report.verified;
     return true;
@@ -249,7 +257,8 @@ enum exit_code run_repair(const struct request *request)
     ok = ok && (set_is_empty(repairer.targets) || will_verify(&repairer, request));
 
     outputs_close(repairer.output, RMEC_MAX_FRAGMENTS);
-    rmec_plan_destroy(repairer.plan);
+    for (size_t i = 0; i < KEPT_PLANS; i++)
+        rmec_plan_destroy(repairer.plans[i]);
     ranges_free(&repairer.ranges);
     free(repairer.destinations);
     free(repairer.traces);
