@@ -55,14 +55,14 @@ def query_of(spec, lost, helper):
     return next(h["query"] for h in plan_json(spec, lost)["helpers"] if h["index"] == helper)
 
 
-@pytest.mark.parametrize("lost", [3, 12])
-def test_a_layered_helper_reads_its_extents_once_and_announces_them_first(tmp_path, lost):
+@pytest.mark.parametrize("lost, share", [(3, 0.27), (12, 0.27), ("3,7", 0.46)])
+def test_a_layered_helper_reads_its_extents_once_and_announces_them_first(tmp_path, lost, share):
     archives = Archives(tmp_path, LAYERED, 9 * MIB + 5000, segment=MIB // 4)
     archive, query = archives.original["0.frag"], query_of(LAYERED, lost, 0)
     trace, calls = watch(archives[0], query)
     assert trace == command("trace", query, "-", "-", input=archive).stdout
     read = [at for what, start, n in calls if what == "read" for at in range(start, start + n)]
-    assert read == sorted(needed(archive, query)) and len(read) < 0.27 * len(archive)
+    assert read == sorted(needed(archive, query)) and len(read) < share * len(archive)
 
     assert calls[:2] == [("RANDOM", 0, 0), ("read", 0, 80)]
     announced, lead = set(), []
@@ -114,12 +114,13 @@ def test_standard_input_is_traced_from_where_it_stands(tmp_path):
     assert result.stdout == command("trace", query, archives[0], "-").stdout
 
 
-def test_repair_counts_what_layered_helpers_read(tmp_path):
+@pytest.mark.parametrize("lost, most", [([3], 4), ([3, 7], 8), ([3, 7, 11], 9.5)])
+def test_repair_counts_what_layered_helpers_read(tmp_path, lost, most):
     archives = Archives(tmp_path, LAYERED, 2 * MIB, segment=MIB)
     size = len(archives.original["3.frag"])
-    archives.remove(3)
+    archives.remove(*lost)
     outcome = json.loads(command("repair", "--json", archives.dir).stdout)
     assert outcome["verified"] and archives.contents() == archives.original
-    planned = plan_json(LAYERED, 3)["disk_traffic"]
-    assert outcome["read_bytes"] / size == pytest.approx(planned, rel=0.01) and planned <= 4
+    planned = plan_json(LAYERED, ",".join(map(str, lost)))["disk_traffic"]
+    assert outcome["read_bytes"] / size == pytest.approx(planned, rel=0.01) and planned <= most
     assert outcome["traffic"] == pytest.approx(planned, rel=0.01)

@@ -2,13 +2,13 @@
 import pytest
 
 import rmec
-from support import Archives, command, flip, plan_json
+from support import Archives, command, earlier_release, flip, plan_json, run
 
 
-def take_traces(archives, plan):
+def take_traces(archives, plan, program="rmec"):
     paths = [archives.dir.parent / f"{helper['index']}.trace" for helper in plan["helpers"]]
     for helper, path in zip(plan["helpers"], paths):
-        command("trace", helper["query"], archives[helper["index"]], path)
+        run(program, "trace", helper["query"], archives[helper["index"]], path)
     return paths
 
 
@@ -35,6 +35,41 @@ def test_traces_alone_rebuild_the_archive_whatever_the_plan(tmp_path, spec, lost
     assert {path.name: path.read_bytes() for path in (tmp_path / "new").iterdir()} == {
         f"{index}.frag": archives.original[f"{index}.frag"] for index in lost.split(",")
     }
+
+
+@pytest.mark.parametrize("spec", ["rm_layered:10+4", "rm_layered:10+4/256"])
+@pytest.mark.parametrize(
+    "lost, options",
+    [("3", ("--unavailable", "12")), ("3,7", ()), ("3,7", ("--unavailable", "0"))],
+    ids=["one away", "two lost", "both"],
+)
+def test_a_layered_code_sends_less_than_k_with_more_than_one_gone(tmp_path, spec, lost, options):
+    archives = Archives(tmp_path, spec, 1 << 20, segment=1 << 20)
+    plan = plan_json(spec, lost, *options)
+    traces = take_traces(archives, plan)
+    sent = sum(path.stat().st_size for path in traces) / archives.fragment_size
+    assert sent == pytest.approx(plan["traffic"], rel=0.01) and sent < 9.9
+    archives.remove(*plan["lost"])
+    words = ("rebuild", "--code", spec, "--lost", lost, archives.dir, *traces)
+    good = traces[4].read_bytes()
+    traces[4].write_bytes(flip(good, len(good) // 2))
+    assert traces[4].name in command(*words, status=1).stderr
+    traces[4].write_bytes(good)
+    assert b"is verified" in command(*words).stdout
+    assert archives.contents() == archives.original
+
+
+def test_a_helper_of_release_1_1_refuses_a_list_of_slices_and_serves_the_other_plans(tmp_path):
+    old, spec = earlier_release("1.1.0").parents[2] / "bin/rmec", "rm_layered:10+4"
+    archives = Archives(tmp_path, spec, 35000)
+    query = plan_json(spec, "3,7")["helpers"][0]["query"]
+    assert "upgrade rmec" in run(old, "trace", query, archives[0], archives.out, status=1).stderr
+    for lost, options in (("3", ()), ("3,7", ("--scheme", "whole"))):
+        plan = plan_json(spec, lost, *options)
+        traces = take_traces(archives, plan, old)
+        archives.remove(*plan["lost"])
+        command("rebuild", "--code", spec, "--lost", lost, archives.dir, *traces)
+        assert archives.contents() == archives.original
 
 
 def test_rebuild_refuses_bad_traces_and_writes_nothing(tmp_path, archives):
