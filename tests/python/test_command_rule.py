@@ -1,5 +1,7 @@
 """The rule for which archives belong together, and where their file ends."""
+import os
 import random
+import re
 import resource
 import subprocess
 
@@ -168,6 +170,25 @@ def test_a_crowd_of_stripes_does_not_take_quadratic_time(tmp_path):
 
     scale = cpu_seconds("--code", "3+1")
     assert any(cpu_seconds() < 3 * scale for _ in range(3))
+
+
+def test_a_folder_of_8000_whole_stripes_is_refused_in_a_few_lines(tmp_path):
+    code = rmec.Code("1+1")
+    for number in range(8000):
+        (tmp_path / str(number)).write_bytes(code.encode(number.to_bytes(4, "big"))[0])
+    lines = command("decode", tmp_path, "-", status=1).stderr.splitlines()
+    assert len(lines) == 12 and "name the files of one" in lines[0]
+    assert " 1 archive of 1+1" in lines[1] and "7990 more stripes" in lines[-1]
+
+
+@pytest.mark.parametrize("extra", [bytes(80), bytes(512)], ids=["80", "512"])
+def test_a_long_tail_on_every_archive_may_be_a_ruined_segment(tmp_path, extra):
+    archives = fragments_of(tmp_path, DATA[:100], "4+2", numbered=True)
+    paths = store(tmp_path, [[*fragments, extra] for fragments in archives])
+    length = int(re.search(r"continues the file at byte (\d+)", refusal(tmp_path))[1])
+    for path in paths:
+        os.truncate(path, length)
+    assert command("decode", tmp_path, "-").stdout == DATA[:100]
 
 
 def test_a_long_list_of_directories_needs_few_descriptors(tmp_path):

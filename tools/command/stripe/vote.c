@@ -122,8 +122,9 @@ static bool is_unrivalled(const struct group *best, const struct group *groups, 
         name);
     for (size_t i = 0, listed = 0; i < count && listed < MOST_LISTED; i++) {
         const struct archive *model = model_of(&groups[i]);
+        unsigned size = set_count(groups[i].indexes);
         if (groups[i].weight == best->weight && ++listed)
-            say("  %u archives of %s, such as %s", set_count(groups[i].indexes),
+            say("  %u archive%s of %s, such as %s", size, size > 1 ? "s" : "",
                 model->info.spec[0] ? model->info.spec : "another backend", model->path);
     }
     return tied > MOST_LISTED && REFUSE("  and %zu more stripes", tied - MOST_LISTED);
