@@ -17,7 +17,7 @@ from ..common.archive_file import in_turns
 from ..common.concurrency import Semaphore, Timeout, spawn
 from ..common.policy import UnknownPolicy
 from ..scrub import protocol
-from ..scrub.disk import Archive, Folder, NoArchive, Replaced, Unreadable
+from ..scrub.disk import Archive, Folder, NoArchive, Replaced, Unreadable, can_scrub
 from ..scrub.healing import Refused, heal
 from ..scrub.peers import Peers
 from ..scrub.state import StateFiles
@@ -79,6 +79,7 @@ class ScrubService:
         self._app = app
         self._conf = conf
         self._may_heal = settings.switch(conf, "rmec_allow_heal", True)
+        self._can_scrub = can_scrub(logger)
         self._state = StateFiles(conf)
         self._one_proof = Semaphore()
 
@@ -100,6 +101,8 @@ class ScrubService:
         return response(environ, start_response)  # type: ignore[no-any-return]
 
     def _answer(self, request: swob.Request) -> swob.Response:
+        if not self._can_scrub:
+            raise _Refusal(501, "its rmec does not know its Swift; its log says why")
         try:
             target = self._locate(request)
             if request.method == "GET":

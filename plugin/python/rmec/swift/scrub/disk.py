@@ -13,10 +13,23 @@ from swift.common.header_key_dict import HeaderKeyDict
 from swift.common.utils import drop_buffer_cache, storage_directory
 from swift.obj import diskfile
 
+from ..common.private import has_names
 from ..common.quarantine import is_still
 from .subject import Subject, Version
 
 _MD5_AND_SIZE = re.compile("[0-9a-f]{32} [0-9]{1,19}")
+
+_NAMES = (
+    "get_data_dir",
+    "get_tmp_dir",
+    "read_metadata",
+    "write_metadata",
+    "ECDiskFileManager.get_dev_path",
+    "ECDiskFileManager.get_ondisk_files",
+    "ECDiskFileManager.invalidate_hash",
+    "ECDiskFileManager.partition_lock",
+)
+_NO_SCRUBS = "this node takes no part in scrubs"
 
 
 class NoArchive(Exception):
@@ -29,6 +42,28 @@ class Replaced(NoArchive):
 
 class Unreadable(Exception):
     """The archive is there, but nothing can be said about it."""
+
+
+def can_scrub(logger: Any) -> bool:
+    """Call it at start-up. Logs why not."""
+    if not has_names(diskfile, _NAMES, logger, _NO_SCRUBS):
+        return False
+    # Swift leaves out the keys that do not apply, so a renamed one would pass for an empty folder.
+    list_files = diskfile.ECDiskFileManager({}, logger).get_ondisk_files
+    for key, ending in (
+        ("data_info", "#0#d.data"),
+        ("durable_frag_set", "#0#d.data"),
+        ("frag_sets", "#0#d.data"),
+        ("ts_info", ".ts"),
+    ):
+        if key not in list_files(["1000000000.00000" + ending], "", False, policy=None):
+            logger.error(
+                "rmec: this Swift's get_ondisk_files gives no %s, so %s; upgrade rmec",
+                key,
+                _NO_SCRUBS,
+            )
+            return False
+    return True
 
 
 def _latest(files: dict[str, Any]) -> str:

@@ -15,6 +15,7 @@ from swift.common.utils import get_logger, whataremyips
 from ..common.concurrency import Timeout, sleep, spawn_n
 from ..common.policy import UnknownPolicy
 from ..common.settings import BadSetting
+from ..scrub.disk import can_scrub
 from ..scrub.state import Bookmark, StateFiles
 from ..scrub.subject import code_of
 from .device import DevicePass, Shared
@@ -30,6 +31,8 @@ class Scrubber(Daemon):  # type: ignore[misc]
     def __init__(self, conf: dict[str, str], selection: Selection) -> None:
         self.conf = conf
         self.logger = get_logger(conf, log_route=SECTION)
+        if not can_scrub(self.logger):
+            raise BadSetting("this rmec cannot scrub with the installed Swift; the log says why")
         self._selection = selection
         self._shared = Shared(conf, selection, self.logger)
         self._settings = self._shared.settings

@@ -7,7 +7,7 @@ import os
 from typing import Any, Iterator, Mapping, Sequence
 
 from swift.common.utils import EventletRateLimiter, hash_path
-from swift.obj.diskfile import DiskFileRouter, get_data_dir
+from swift.obj import diskfile
 
 from ..common.concurrency import Timeout
 from ..common.skipped import SkippedObjects
@@ -31,7 +31,7 @@ class Shared:
         self.selection = selection
         self.logger = logger
         self.settings = Settings.read(conf)
-        self.router = DiskFileRouter(conf, logger)
+        self.router = diskfile.DiskFileRouter(conf, logger)
         self.peers = Peers(conf)
         self.examiner = Examiner(self.peers, self._pace, self.settings.max_subsets)
         self.files = EventletRateLimiter(self.settings.files_per_second)
@@ -70,7 +70,7 @@ class DevicePass:
 
     def has_partition(self, partition: int) -> bool:
         return any(
-            os.path.isdir(os.path.join(self.path, get_data_dir(policy), str(partition)))
+            os.path.isdir(os.path.join(self.path, diskfile.get_data_dir(policy), str(partition)))
             for policy in self.policies
             if self._is_selected(policy, partition)
         )
@@ -143,7 +143,7 @@ class DevicePass:
             self._tally.add(errors=1)
             self._shared.logger.error("Cannot list %s: %s", error.filename, error.strerror)
 
-        path = os.path.join(self.path, get_data_dir(policy))
+        path = os.path.join(self.path, diskfile.get_data_dir(policy))
         starts: list[tuple[str, ...]] = [(str(n),) for n in self._shared.selection.partitions]
         for start in starts or [()]:
             yield from walk(path, after, on_error, start)
