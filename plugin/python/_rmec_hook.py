@@ -26,8 +26,10 @@ after_import: "dict[str, Callable[[ModuleType], None] | None]" = {
     "swift.obj.reconstructor": None,
 }
 
-# Those of them that began to load after install().
-watched: "set[str]" = set()
+# Those of them that are loading now, and began to after install().
+loading: "set[str]" = set()
+
+_PYECLIB_NAMES = ("VALID_EC_TYPES", "ALL_EC_TYPES", "ECDriver", "check_backend_available")
 
 
 class _Loader:
@@ -42,8 +44,11 @@ class _Loader:
 
     def exec_module(self, module: "ModuleType") -> None:
         module.__loader__ = self._spec.loader = self._loader
-        watched.add(self._spec.name)
-        self._loader.exec_module(module)
+        loading.add(self._spec.name)
+        try:
+            self._loader.exec_module(module)
+        finally:
+            loading.discard(self._spec.name)
         callback = after_import[self._spec.name]
         if callback:
             callback(module)
@@ -79,7 +84,15 @@ class _ECType:
 
 
 def extend_pyeclib(ec_iface: "Any") -> None:
-    """Changes the lists in place, since Swift may hold them already."""
+    """Changes the lists in place, since Swift may hold them already. A PyECLib that lacks one of
+    the names stays as it is: its users need not be ours, and must not fail on our account."""
+    gone = [name for name in _PYECLIB_NAMES if not hasattr(ec_iface, name)]
+    if gone:
+        sys.stderr.write(
+            f"rmec: this PyECLib has no {', '.join(gone)}, so rmec's types are not added to it; "
+            "upgrade rmec\n"
+        )
+        return
     if "rm_trace" in ec_iface.VALID_EC_TYPES:
         return
     ec_iface.VALID_EC_TYPES.extend(DRIVERS)

@@ -1,94 +1,81 @@
 """Teaches Swift that not every k fragments decode, for the codes in several variables.
 
-Other policies run Swift's code unchanged.
+Other policies run Swift's code unchanged. So do these, in a Swift that lacks what a hook rests on.
+Its decodes then fail for some choices of fragments, but never give wrong bytes.
 """
-import ast
+import logging
 import os
 import sys
-from typing import Any
+from importlib.machinery import PathFinder
+from typing import Any, Callable, NamedTuple, Sequence
 
 import swift
-from pyeclib.ec_iface import ECBackendNotSupported
 
 import _rmec_hook
 
-from .proxy import FAILOVER_NAMES, hook_proxy
+from ..common.private import has_names
+from .proxy import PROXY_NAMES, hook_proxy
 from .stock_reconstructor import hook_reconstructor
 
-_PROXY = "swift.proxy.controllers.obj"
-_RECONSTRUCTOR = "swift.obj.reconstructor"
+# Policies load before a program has read where its log goes, so this writes to standard error.
+_logger = logging.getLogger("rmec.non_mds")
 
-# What the hooks rest on: for each class, the methods of which it must have one.
-_NEEDED: dict[str, list[tuple[str, tuple[str, ...]]]] = {
-    _PROXY: [
-        ("ECGetResponseBucket", ("add_response",)),
-        ("ECGetResponseBucket", ("add_alternate_nodes",)),
-        ("ECGetResponseBucket", ("shortfall",)),
-        ("ECGetResponseCollection", ("_get_frag_prefs",)),
-        ("ECFragGetter", ("__init__",)),
-        ("ECFragGetter", ("last_headers",)),
-        ("ECFragGetter", FAILOVER_NAMES),
-    ],
-    _RECONSTRUCTOR: [
-        ("ObjectReconstructor", ("reconstruct_fa",)),
-        ("ObjectReconstructor", ("_sync",)),
-        ("ObjectReconstructor", ("_make_fragment_requests",)),
-        ("RebuildingECDiskFileStream", ("reader",)),
-    ],
+
+class _Hook(NamedTuple):
+    install: Callable[[Any], None]
+    names: Sequence[str]
+    otherwise: str
+
+
+_HOOKS = {
+    "swift.proxy.controllers.obj": _Hook(
+        hook_proxy, PROXY_NAMES, "some GETs under rm_trace_2d and rm_trace_3d will fail"
+    ),
+    "swift.obj.reconstructor": _Hook(
+        hook_reconstructor,
+        (
+            "ObjectReconstructor.reconstruct_fa",
+            "ObjectReconstructor._sync",
+            "ObjectReconstructor._make_fragment_requests",
+            "RebuildingECDiskFileStream.reader",
+        ),
+        "some rebuilds under rm_trace_2d and rm_trace_3d will fail",
+    ),
 }
 
-_attached: set[str] = set()
+_seen_to: set[str] = set()
 
 
 def _hook(module: Any) -> None:
-    if module.__name__ not in _attached:
-        (hook_proxy if module.__name__ == _PROXY else hook_reconstructor)(module)
-        _attached.add(module.__name__)
+    hook = _HOOKS[module.__name__]
+    if has_names(module, hook.names, _logger, hook.otherwise):
+        hook.install(module)
 
 
-def _methods_in_source(name: str) -> set[tuple[str, str]]:
-    """Policies load in the middle of Swift's own imports, so its modules are read, not imported."""
-    path = os.path.join(swift.__path__[0], *name.split(".")[1:]) + ".py"
-    try:
-        with open(path, "rb") as source:
-            tree = ast.parse(source.read())
-    except (OSError, SyntaxError):
-        return set()
-    return {
-        (owner.name, method.name)
-        for owner in tree.body
-        if isinstance(owner, ast.ClassDef)
-        for method in owner.body
-        if isinstance(method, ast.FunctionDef)
-    }
+def _exists(name: str) -> bool:
+    """Policies load in the middle of Swift's own imports, so this must import nothing."""
+    folders = name.split(".")[1:-1]
+    return bool(PathFinder.find_spec(name, [os.path.join(top, *folders) for top in swift.__path__]))
 
 
 def attach() -> None:
-    """Hooks the modules that are loaded, and the others when they are. Raises if it cannot."""
-    for name, needs in _NEEDED.items():
-        if name in _attached or _rmec_hook.after_import[name]:
+    """Hooks the modules that are loaded, and the others when they are. Logs what it cannot."""
+    for name, hook in _HOOKS.items():
+        if name in _seen_to:
             continue
+        _seen_to.add(name)
         module: Any = sys.modules.get(name)
-        loaded = module is not None and not getattr(module.__spec__, "_initializing", False)
-        methods = set() if loaded else _methods_in_source(name)
-        for owner, names in needs:
-            if not any(
-                hasattr(getattr(module, owner, None), method)
-                if loaded
-                else (owner, method) in methods
-                for method in names
-            ):
-                raise ECBackendNotSupported(
-                    f"this Swift has no {name}.{owner}.{names[0]}, which codes in several "
-                    "variables need to hook; upgrade rmec, or use ec_type rm_trace"
-                )
-        if loaded:
-            _hook(module)
-        elif module is not None and name not in _rmec_hook.watched:
-            raise ECBackendNotSupported(
-                f"{name} began to load before rmec's hook was in place; "
-                "install rmec.pth, or call rmec.register() first"
-            )
-        else:
+        if module is None and not _exists(name):
+            _logger.error("rmec: this Swift has no %s, so %s; upgrade rmec", name, hook.otherwise)
+        elif module is None or name in _rmec_hook.loading:
             _rmec_hook.install()
             _rmec_hook.after_import[name] = _hook
+        elif getattr(module.__spec__, "_initializing", False):
+            _logger.error(
+                "rmec: %s began to load before rmec's hook was in place, so %s; "
+                "install rmec.pth, or call rmec.register() first",
+                name,
+                hook.otherwise,
+            )
+        else:
+            _hook(module)

@@ -8,7 +8,28 @@ import rmec
 
 from .hooking import code_of, wrap
 
-FAILOVER_NAMES = ("_dig_for_source_and_node", "_find_source")
+_FAILOVER_NAMES = ("_dig_for_source_and_node", "_find_source")
+
+# All that the hooks use.
+PROXY_NAMES = (
+    *(
+        f"ECGetResponseBucket.{name}"
+        for name in (
+            "add_alternate_nodes",
+            "add_response",
+            "alt_nodes",
+            "gets",
+            "headers",
+            "policy",
+            "shortfall",
+            "timestamp",
+        )
+    ),
+    *(f"ECGetResponseCollection.{name}" for name in ("_get_frag_prefs", "buckets")),
+    *(f"ECFragGetter.{name}" for name in ("last_headers", "last_status", "node_iter", "source")),
+    "|".join(f"ECFragGetter.{name}" for name in _FAILOVER_NAMES),
+    "GetterSource.node|close_swift_conn",
+)
 
 
 class _Selection:
@@ -119,7 +140,7 @@ def hook_proxy(proxy: Any) -> None:
 
     @wrap(
         proxy.ECFragGetter,
-        next(name for name in FAILOVER_NAMES if hasattr(proxy.ECFragGetter, name)),
+        next(name for name in _FAILOVER_NAMES if hasattr(proxy.ECFragGetter, name)),
     )
     def fail_over(original: Any, getter: Any) -> Any:
         selection = getattr(getter, "rmec_selection", None)
