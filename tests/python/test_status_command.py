@@ -74,10 +74,14 @@ def test_past_its_budget_it_samples_says_so_and_still_finds_the_worst(nodes):
     assert "~" in run(*command(nodes, "--budget", "500"), status=2).stdout.decode().split("\n")[0]
 
 
-def test_a_stock_disk_that_the_budget_does_not_reach_is_unknown(nodes):
-    nodes.stock = set(range(HOSTS))
-    report = look(nodes, 3, "--budget", "1")
-    assert set(missing(report).values()) <= {None} and report["estimated"]
+def test_a_small_budget_is_spread_over_the_stock_disks_and_those_it_misses_are_unknown():
+    """200 disks take at least 34 partitions."""
+    with Simulation(POLICY, 20, 10, part_power=11) as nodes:
+        nodes.stock = set(range(20))
+        enough = look(nodes, 0, "--budget", str(60 * POLICY.disks))
+        too_little = look(nodes, 3, "--budget", "1")
+    assert enough["estimated"] and missing(enough) == {}
+    assert too_little["estimated"] and set(missing(too_little).values()) == {None}
 
 
 def test_a_dead_node_is_asked_once_and_a_slow_one_costs_one_timeout(nodes):

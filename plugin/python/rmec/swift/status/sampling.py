@@ -21,6 +21,28 @@ class _Mean:
             self.sums[name] += amount
 
 
+class _Cover:
+    """Few partitions that between them tell something of every disk, and so go first."""
+
+    def __init__(self) -> None:
+        self._chosen: list[int] = []
+        self._covered: set[tuple[int, Look]] = set()
+        # For a disk and its look, a partition to fall back on.
+        self._spare: dict[tuple[int, Look], int] = {}
+
+    def offer(self, partition: int, looks: set[tuple[int, Look]]) -> None:
+        new = looks - self._covered
+        if 2 * len(new) > len(looks):
+            self._chosen.append(partition)
+            self._covered |= new
+        else:
+            self._spare.update(dict.fromkeys(new, partition))
+
+    def partitions(self) -> list[int]:
+        spare = (self._spare[one] for one in sorted(self._spare.keys() - self._covered))
+        return list(dict.fromkeys((*self._chosen, *spare)))
+
+
 class Sample:
     """The partitions that their digests did not settle, in strata by how many of their primaries
     are away or look wrong. Each stratum gets its turn, so the few worst are never sampled out."""
@@ -32,21 +54,19 @@ class Sample:
         # The same seed each time, or the estimates of a watch would jump.
         shuffled = list(partitions)
         random.Random(0).shuffle(shuffled)
-        first: dict[int, list[int]] = collections.defaultdict(list)
         self._looks: collections.Counter[tuple[int, Look]] = collections.Counter()
+        cover = _Cover()
         for partition in shuffled:
             looks = census.looks(partition)
             quiet = sum(look in (AGREES, MUTE) for _, look in looks)
             stratum = len(census.policy.table) - quiet
-            self._strata.setdefault(stratum, array.array("I"))
-            # A partition goes first if it is the first chance to learn about one of its disks.
-            if any(one[1] != AGREES for one in looks if one not in self._looks):
-                first[stratum].append(partition)
-            else:
-                self._strata[stratum].append(partition)
+            self._strata.setdefault(stratum, array.array("I")).append(partition)
             self._looks.update(looks)
-        for stratum, chosen in first.items():
-            self._strata[stratum][:0] = array.array("I", chosen)
+            cover.offer(partition, {one for one in looks if one[1] != AGREES})
+        ranks = {partition: rank for rank, partition in enumerate(cover.partitions())}
+        for stratum, members in self._strata.items():
+            ordered = sorted(members, key=lambda partition: ranks.get(partition, len(ranks)))
+            self._strata[stratum] = array.array("I", ordered)
 
     def __iter__(self) -> Iterator[int]:
         return by_turns(self._strata[key] for key in sorted(self._strata, reverse=True))
