@@ -7,6 +7,7 @@ Swift reads /etc/swift/swift.conf as its modules load, and its scripts cannot be
 """
 import contextlib
 import fcntl
+import gc
 import importlib
 import json
 import optparse
@@ -107,6 +108,8 @@ def main() -> None:
     if program.endswith("-server"):
         from swift.common.wsgi import run_wsgi
 
+        # Eventlet asks for a collection for each lock that it replaces: half of a server's start.
+        gc.collect = lambda generation=2: 0
         conf_file, options = utils.parse_options()
         sys.exit(run_wsgi(conf_file, program, **options))
     elif program == "stock-reconstructor":
