@@ -1,14 +1,13 @@
 """What it costs to rebuild one disk of five hosts, beside stock Swift and beside ssync alone."""
 from __future__ import annotations
 
-import itertools
 from dataclasses import dataclass
 from typing import Iterator, Sequence
 
 from cluster import OURS, STOCK, MultiHostCluster, Policy, mix
 
 from .in_swift import Limit, Options, Row
-from .swift_trial import FLOOR, ISA_L, LAYERED, Cost, Trial, median, over_the_release
+from .swift_trial import FLOOR, ISA_L, LAYERED, Trial, median, over_the_release
 
 # Its host has the last turn, so it finds its partitions there, as it does in an idle pass.
 _LOST = [13]
@@ -39,23 +38,23 @@ class _Table:
         archives = trial.archives(_LOST)
         objects = len(archives)
         cluster.set_seek(self.seek_ms / 1000)
-        costs: dict[str, list[Cost]] = {release: [] for release in releases}
-        for _, release in itertools.product(range(rounds), releases):
-            costs[release].append(trial.cost(release, _LOST, counted=False))
-        rows: dict[str, Row] = {}
-        for release in releases:
-            timed = median(costs[release])
-            rows[release] = row = {
-                "ec_type": policy.ec_type,
-                "reconstructor": release,
-                "objects": objects,
-                "cpu_ms": 1000 * timed.cpu / objects,
-                "ms": 1000 * timed.seconds / objects,
-            }
+        rows: dict[str, Row] = {
+            release: {"ec_type": policy.ec_type, "reconstructor": release, "objects": objects}
+            for release in releases
+        }
+        # Counting goes first, so that the servers are warm when they are timed.
+        for release, row in rows.items():
             if release != FLOOR and not self.seek_ms:
                 counted = trial.cost(release, _LOST, counted=True)
                 row["requests"] = counted.requests / objects
                 row["archives"] = counted.between_hosts / sum(archives)
+        turns = [
+            [trial.cost(release, _LOST, counted=False) for release in releases]
+            for _ in range(rounds)
+        ]
+        for row, costs in zip(rows.values(), zip(*turns)):
+            timed = median(costs)
+            row.update(cpu_ms=1000 * timed.cpu / objects, ms=1000 * timed.seconds / objects)
         return rows
 
     def rows(self, options: Options) -> Iterator[Row]:

@@ -198,5 +198,7 @@ def limits(rows: Sequence[Row]) -> Iterator[Limit]:
     yield "Swift, rm_layered: CPU, over stock's on ISA-L", cpu, 0.5
     limited = figures("time_ratio", ec_type="rm_layered", link=_LIMITED)
     yield "Swift, rm_layered: time on a limited link, over stock's on ISA-L", limited, 0.5
-    for what in ("time", "archives"):
-        yield over_the_release("a slow link or helper", what, figures(f"{what}_over_release"))
+    yield over_the_release("a slow link or helper", "time", figures("time_over_release"))
+    # With a slow helper, the traffic depends on which answer comes when.
+    sent = figures("archives_over_release", link=_LIMITED)
+    yield over_the_release("a slow link", "archives", sent)
