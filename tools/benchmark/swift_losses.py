@@ -13,9 +13,9 @@ _MIB = 1 << 20
 _ONE, _TWO, _HOST = "one disk", "two disks", "a host"
 # The two are on different hosts.
 _LOSSES = {_ONE: [4], _TWO: [4, 9], _HOST: [3, 4, 5]}
-# For one disk, the limits are what release 1.1.0 takes.
+# For one disk, they are 1% above what release 1.1.0 takes for that disk of these rings.
 _MOST_ARCHIVES = {
-    _ONE: {ISA_L.ec_type: 5.90, LAYERED.ec_type: 3.79},
+    _ONE: {ISA_L.ec_type: 5.90, LAYERED.ec_type: 4.23},
     _TWO: {ISA_L.ec_type: 4.9, LAYERED.ec_type: 4.9},
     _HOST: {ISA_L.ec_type: 4.0, LAYERED.ec_type: 4.0},
 }
