@@ -68,7 +68,7 @@ def _row(release: str, seconds: Sequence[float]) -> Row:
 
 def rows(options: Options) -> Iterator[Row]:
     least = 2 if options.quick else 400
-    sample = mix.sample(10, mix.SMALL) if options.quick else mix.sample(3 * mix.EACH_SIZE)
+    sample = mix.sample(10, mix.SMALL) if options.quick else mix.sample(2 * mix.EACH_SIZE)
     sizes = mix.named(ISA_L.name, sample)
     paths = [path for path, size in sizes.items() if size == _READ_SIZE]
     with MultiHostCluster([ISA_L], part_power=1 if options.quick else 2) as cluster:

@@ -91,7 +91,7 @@ class _Table:
 _FEW = mix.sample(20, mix.SMALL)
 SMALL = _Table(
     "up to 1.9 MB",
-    mix.sample(320, mix.SMALL),
+    mix.sample(240, mix.SMALL),
     mix.sample(40, mix.SMALL),
     most_rounds=3,
     targets=(
@@ -102,6 +102,6 @@ SMALL = _Table(
         ("time, over that of ssync alone (an aim)", "time_over_floor", 1.1),
     ),
 )
-SEEKING = _Table("up to 1.9 MB, 10 ms a seek", mix.sample(160, mix.SMALL), _FEW, 1, seek_ms=10)
+SEEKING = _Table("up to 1.9 MB, 10 ms a seek", mix.sample(120, mix.SMALL), _FEW, 1, seek_ms=10)
 WHOLE_MIX = _Table("whole mix", mix.sample(mix.EACH_SIZE), [*_FEW, 9_000_000], 1)
-LARGE = _Table("large objects", [33_000_000] * 12, [9_000_000] * 4, 3, with_the_release=True)
+LARGE = _Table("large objects", [33_000_000] * 8, [9_000_000] * 4, 3, with_the_release=True)

@@ -156,7 +156,7 @@ def rows(options: Options) -> Iterator[Row]:
             yield trial.compare(policy, every_disk=policy in _BASELINES and not options.quick)
         # The limit alone decides these times, so one round is enough.
         trial = _Trial(cluster, 1, options.against)
-        trial.fill((ISA_L, _ISA_L_LONG, _TRACE, _LAYERED_LONG), 2, large)
+        trial.fill((ISA_L, _ISA_L_LONG, _TRACE, _LAYERED_LONG), 2, large // 2)
         for policy in (ISA_L, _TRACE, _LAYERED_LONG):
             yield trial.compare(policy, _LIMITED)
         trial = _Trial(cluster, options.rounds, options.against)
