@@ -2,7 +2,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "bytes/paths.h"
+#include "bytes/sums.h"
 #include "kernels/kernel.h"
 #include "layered_reference.h"
 #include "support.h"
@@ -78,6 +78,28 @@ static void assert_mixed(const struct mix *mix, size_t length)
     }
 }
 
+/* As in a decode or a rebuild: most inputs get factors with a total of 0 or 1, and then some
+ * outputs are scaled and get an input of their own. */
+static void draw_plain_total(struct mix *mix, struct rng *rng)
+{
+    for (struct mix_input *input = mix->input; input < mix->input + mix->inputs; input++) {
+        input->factor[0] = (uint8_t)rng_below(rng, rng_below(rng, 4) ? 2 : 256);
+        for (unsigned r = 1; r < mix->outputs; r++)
+            input->factor[0] ^= input->factor[r];
+    }
+    for (unsigned r = 0; r < mix->outputs; r++) {
+        if (rng_below(rng, 2))
+            continue;
+        struct mix_input *lone = &mix->input[rng_below(rng, mix->inputs)];
+        lone->partner = rng_below(rng, 4) ? NULL : lone->partner;
+        memset(lone->factor, 0, sizeof lone->factor);
+        lone->factor[r] = 1;
+        uint8_t scale = (uint8_t)rng_next(rng);
+        for (unsigned i = 0; i < mix->inputs; i++)
+            mix->input[i].factor[r] = byte_product(scale, mix->input[i].factor[r]);
+    }
+}
+
 static void try_mix(mix_fn *run, unsigned inputs, size_t length, struct rng *rng)
 {
     struct mix mix = {.inputs = inputs, .outputs = rng_below(rng, MIX_OUTPUTS + 1)};
@@ -86,6 +108,20 @@ static void try_mix(mix_fn *run, unsigned inputs, size_t length, struct rng *rng
     draw_mix(&mix, checks, length, rng);
     run(&mix, length);
     assert_mixed(&mix, length);
+}
+
+/* Returns whether the mix is one that gets folded. */
+static bool try_folding(mix_fn *run, unsigned outputs, size_t length, struct rng *rng)
+{
+    struct mix mix = {.inputs = 4 + rng_below(rng, 8), .outputs = outputs};
+    uint64_t checks[MIX_INPUTS + MIX_OUTPUTS];
+    draw_mix(&mix, checks, length, rng);
+    draw_plain_total(&mix, rng);
+    run(&mix, length);
+    assert_mixed(&mix, length);
+    struct sums sums;
+    sums_arrange(&sums, &mix, length);
+    return sums.folded;
 }
 
 static void compare_with_reference(mix_fn *run)
@@ -98,6 +134,11 @@ static void compare_with_reference(mix_fn *run)
     for (size_t i = 0; i < COUNT_OF(lengths); i++)
         try_mix(run, MIX_INPUTS, lengths[i], &rng);
     try_mix(run, 2, LONGEST, &rng);
+
+    for (unsigned try = 0, folded = 0; folded < 24; try++) {
+        assert_true(try < 200);
+        folded += try_folding(run, 2 + folded % (MIX_OUTPUTS - 1), 2048 + 8 * try, &rng);
+    }
 }
 
 static mix_fn *own_path(const char *kernel)
@@ -142,8 +183,23 @@ TEST(every_path_matches_the_reference_under_emulation)
 
 static bool factor_was_tried[256];
 
+static bool kind_was_tried[1 + MIX_OUTPUTS][KINDS];
+static bool folding_was_tried[1 + MIX_OUTPUTS];
+
+static void note_loops(const struct mix *mix, size_t length)
+{
+    struct sums sums;
+    sums_arrange(&sums, mix, length);
+    for (size_t kind = 0; kind < KINDS; kind++)
+        kind_was_tried[mix->outputs][kind] |=
+            sums.end[kind] > (kind ? sums.end[kind - 1] : sums.addend);
+    folding_was_tried[mix->outputs] |= sums.folded && sums.lone[1];
+}
+
 static void mix_by_definition(const struct mix *mix, size_t length)
 {
+    if (mix->outputs)
+        note_loops(mix, length);
     for (const struct mix_input *input = mix->input; input < mix->input + mix->inputs; input++) {
         if (input->copy)
             memcpy(input->copy, input->slice, length);
@@ -160,11 +216,16 @@ static void mix_by_definition(const struct mix *mix, size_t length)
     }
 }
 
-TEST(the_known_answer_follows_from_the_definitions_and_covers_every_factor)
+TEST(the_known_answer_follows_from_the_definitions_and_covers_every_factor_and_loop)
 {
     assert_non_null(mix_choose(&(struct mix_path){0, mix_by_definition}, 1, 0));
     for (size_t factor = 0; factor < COUNT_OF(factor_was_tried); factor++)
         assert_true(factor_was_tried[factor]);
+    for (size_t outputs = 1; outputs <= MIX_OUTPUTS; outputs++) {
+        for (size_t kind = 0; kind < (outputs > 1 ? KINDS : FIRST_IS_ZERO); kind++)
+            assert_true(kind_was_tried[outputs][kind]);
+        assert_true(outputs == 1 || folding_was_tried[outputs]);
+    }
 }
 
 static void wrong_in_the_last_byte(const struct mix *mix, size_t length)
@@ -208,7 +269,8 @@ int main(void)
         cmocka_unit_test(
             each_kernel_runs_its_own_path_which_matches_the_reference_and_stays_in_bounds),
         cmocka_unit_test(every_path_matches_the_reference_under_emulation),
-        cmocka_unit_test(the_known_answer_follows_from_the_definitions_and_covers_every_factor),
+        cmocka_unit_test(
+            the_known_answer_follows_from_the_definitions_and_covers_every_factor_and_loop),
         cmocka_unit_test(a_path_that_disagrees_or_needs_more_of_the_cpu_is_passed_over),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,6 +1,7 @@
 /* Which path of the byte kernel runs. A compiler or a CPU that got one wrong would write parity
  * that no other node can use, so each must first give a known answer. */
 #include <stdatomic.h>
+#include <string.h>
 
 #include "base/report.h"
 #include "base/rng.h"
@@ -13,20 +14,40 @@
 #define TRIAL_INPUTS 24
 
 /* The CRC of all that the trial writes. A test derives it from the definitions, with no table. */
-#define KNOWN_ANSWER 0xa7472242
+#define KNOWN_ANSWER 0x77c33ab6
 
 struct outcome {
     uint8_t slice[MIX_OUTPUTS + 1][TRIAL_LENGTH];
     uint64_t check[MIX_OUTPUTS + 2];
 };
 
-/* A path may have a loop of its own for a first factor of 1, and for factors that are mostly 0. The
- * other inputs use every factor between them. */
+/* A path may have a loop of its own for a first factor of 0 or 1, and for factors that are mostly
+ * 0. The other inputs use every factor between them. */
 static uint8_t trial_factor(unsigned input, unsigned output, unsigned outputs, uint8_t *next)
 {
-    if (input % 3 == 2 && output == 0)
-        return 1;
+    if (input < 5 && output == 0)
+        return (uint8_t)(input % 3);
     return input % 7 == 6 && output != input % outputs ? 0 : (*next)++;
+}
+
+/* Gives the factors the form of a rebuild's, which sums.h folds: a plain total, and then some
+ * outputs scaled, each with a lone input. */
+static void make_foldable(struct mix *mix, struct rng *rng)
+{
+    for (unsigned i = 0; i < mix->inputs; i++) {
+        uint8_t *factor = mix->input[i].factor;
+        factor[0] = 1;
+        for (unsigned r = 1; r < mix->outputs; r++) {
+            factor[r] = (uint8_t)rng_next(rng);
+            factor[0] ^= factor[r];
+        }
+    }
+    for (size_t r = 1; r < mix->outputs; r++) {
+        memset(mix->input[4 * r].factor, 0, MIX_OUTPUTS);
+        mix->input[4 * r].factor[r] = 1;
+        for (unsigned i = 0; i < mix->inputs; i++)
+            mix->input[i].factor[r] = byte_product((uint8_t)(0x50 + r), mix->input[i].factor[r]);
+    }
 }
 
 static bool gives_known_answer(mix_fn *run)
@@ -54,6 +75,11 @@ static bool gives_known_answer(mix_fn *run)
             mix.output[r] = (struct mix_output){outcome.slice[r], &outcome.check[r]};
         run(&mix, TRIAL_LENGTH);
         crc = crc_update(crc, &outcome, sizeof outcome);
+        if (outputs > 1) {
+            make_foldable(&mix, &rng);
+            run(&mix, TRIAL_LENGTH);
+            crc = crc_update(crc, &outcome, sizeof outcome);
+        }
     }
     return crc == KNOWN_ANSWER;
 }

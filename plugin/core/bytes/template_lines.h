@@ -1,6 +1,7 @@
 /* The part of template.h for paths that multiply by looking up nibbles. Their limit is arithmetic,
  * and the sums and remainders of a column do not fit in their registers. So a step is taken a chunk
  * at a time: first the sums, a line at a time, and then each check by itself, from the cache. */
+#include "bytes/sums.h"
 
 /* For the chunks of all inputs together. With their partners and copies, they fill a small L2. */
 #define CHUNK_BYTES ((size_t)128 << 10)
@@ -13,85 +14,6 @@
 #define UP_TO(i, count, most)                                                                      \
     UNROLLED_FOR (i, most)                                                                         \
         if ((i) < (count))
-
-/* Each kind of term has a loop of its own, so that most loops have no branch. */
-enum kind {
-    COUPLED = 1,
-    PLAIN_FIRST = 2, /* its first factor is 1 */
-    SPARSE = 4,      /* a factor is 0; it is neither of the above, and may have a partner */
-    KINDS
-};
-
-/* An input, with its tables at hand. */
-struct addend {
-    const uint8_t *slice;
-    const uint8_t *partner;
-    unsigned outputs; /* a bit for each factor that is not 0 */
-    _Alignas(32) struct multiplier coupling;
-    struct multiplier factor[MIX_OUTPUTS];
-};
-
-struct sums {
-    uint8_t *output[MIX_OUTPUTS];
-    const struct addend *end[KINDS];
-    struct addend addend[MIX_INPUTS]; /* by kind */
-};
-
-/* The output with the most factors of 1. Most steps have one that is nearly a plain sum. */
-INLINE size_t plainest_output(const struct mix *mix, size_t outputs)
-{
-    size_t plainest = 0;
-    unsigned most = 0;
-    UP_TO (r, outputs, MIX_OUTPUTS) {
-        unsigned ones = 0;
-        for (size_t i = 0; i < mix->inputs; i++)
-            ones += mix->input[i].factor[r] == 1;
-        if (ones > most) {
-            plainest = r;
-            most = ones;
-        }
-    }
-    return plainest;
-}
-
-INLINE unsigned kind_of(const struct mix_input *input, size_t outputs, size_t first)
-{
-    UP_TO (r, outputs, MIX_OUTPUTS)
-        if (outputs > 1 && !input->factor[r])
-            return SPARSE;
-    return (input->factor[first] == 1 ? PLAIN_FIRST : 0) | (input->partner ? COUPLED : 0);
-}
-
-/* Sorts the inputs by kind, and puts the plainest output first. */
-INLINE void arrange(struct sums *sums, const struct mix *mix, size_t outputs)
-{
-    size_t first = plainest_output(mix, outputs);
-    size_t order[MIX_OUTPUTS];
-    UP_TO (r, outputs, MIX_OUTPUTS) {
-        order[r] = r == 0 ? first : r == first ? 0 : r;
-        sums->output[r] = mix->output[order[r]].slice;
-    }
-    _Static_assert(MIX_INPUTS <= 32, "a set of inputs is a word");
-    uint32_t members[KINDS] = {0};
-    for (size_t i = 0; i < mix->inputs; i++)
-        members[kind_of(&mix->input[i], outputs, first)] |= 1U << i;
-
-    struct addend *addend = sums->addend;
-    for (size_t kind = 0; kind < KINDS; sums->end[kind++] = addend) {
-        for (uint32_t rest = members[kind]; rest; rest &= rest - 1, addend++) {
-            const struct mix_input *input = &mix->input[__builtin_ctz(rest)];
-            unsigned used = 0;
-            UP_TO (r, outputs, MIX_OUTPUTS) {
-                addend->factor[r] = multipliers[input->factor[order[r]]];
-                used |= (unsigned)(input->factor[order[r]] != 0) << r;
-            }
-            addend->slice = input->slice;
-            addend->partner = input->partner;
-            addend->outputs = used;
-            addend->coupling = multipliers[input->coupling];
-        }
-    }
-}
 
 /* Holds a value in a register as it is. Otherwise the compiler loads it twice, or reorders a sum so
  * that it needs more registers. */
@@ -139,11 +61,32 @@ INLINE void add_line(vec sum[MIX_OUTPUTS][WIDEST], const struct addend *addend, 
             add_products(value, partner, &addend->coupling);
         }
         UP_TO (r, outputs, MIX_OUTPUTS) {
-            if (r == 0 && kind & PLAIN_FIRST)
+            if (r == 0 && (kind | COUPLED) == (FIRST_IS_ONE | COUPLED))
                 UNROLLED_FOR (i, 2)
                     sum[r][2 * pair + i] ^= value[i];
-            else if (kind != SPARSE || addend->outputs >> r & 1)
+            else if (kind == SPARSE ? (addend->factors >> 8 * r & 0xff) != 0
+                                    : r > 0 || kind < FIRST_IS_ZERO)
                 add_products(&sum[r][2 * pair], value, &addend->factor[r]);
+        }
+    }
+}
+
+/* Turns folded sums into outputs. */
+INLINE void unfold(vec sum[MIX_OUTPUTS][WIDEST], const struct sums *sums, size_t at, size_t outputs)
+{
+    UP_TO (r, outputs, MIX_OUTPUTS) {
+        if (r == 0)
+            continue;
+        UP_TO (i, WIDTH(outputs), WIDEST)
+            sum[0][i] ^= sum[r][i];
+        if (!sums->lone[r])
+            continue;
+        UP_TO (pair, WIDTH(outputs) / 2, WIDEST / 2) {
+            vec value[2];
+            load_pair(value, sums->lone[r] + at, 2 * pair);
+            UNROLLED_FOR (i, 2)
+                sum[r][2 * pair + i] =
+                    look_up(prepare(sum[r][2 * pair + i] ^ value[i]), sums->scale[r]);
         }
     }
 }
@@ -155,9 +98,12 @@ INLINE void sum_line(const struct sums *sums, size_t at, size_t outputs)
         UNROLLED_FOR (i, WIDEST)
             sum[r][i] = (vec){0};
     const struct addend *addend = sums->addend;
-    UP_TO (kind, outputs > 1 ? KINDS : SPARSE, KINDS)
+    /* With one output, no addend has a factor of 0. */
+    UP_TO (kind, outputs > 1 ? KINDS : FIRST_IS_ZERO, KINDS)
         for (; addend < sums->end[kind]; addend++)
             add_line(sum, addend, kind, at, outputs);
+    if (sums->folded)
+        unfold(sum, sums, at, outputs);
     UP_TO (r, outputs, MIX_OUTPUTS) {
         uint8_t *line = sums->output[r] + at;
         UP_TO (i, WIDTH(outputs), WIDEST) {
@@ -191,7 +137,7 @@ INLINE void sum_chunk(struct sums *sums, const struct mix *mix, size_t at, size_
     size_t line = WIDTH(outputs) * VECTOR_BYTES;
     if (end > BLOCK) {
         if (at == 0)
-            arrange(sums, mix, outputs);
+            sums_arrange(sums, mix, end);
         for (; at + line <= end; at += line)
             sum_line(sums, at, outputs);
     }

@@ -11,9 +11,6 @@ typedef uint64_t vec_in_memory __attribute__((vector_size(VECTOR_BYTES), aligned
 #define STORE(address, value) (*(vec_in_memory *)(address) = (value))
 #define INLINE TARGET static inline __attribute__((always_inline))
 
-/* NOLINTNEXTLINE(bugprone-macro-parentheses): `i` is declared here. */
-#define UNROLLED_FOR(i, count) _Pragma("GCC unroll 8") for (size_t i = 0; i < (count); i++)
-
 /* An operand is a vector in the form from which its multiples are cheapest. */
 #if defined(AFFINE)
 
@@ -42,10 +39,14 @@ INLINE operand prepare(vec value)
     return (operand){value & nibbles, value >> 4 & nibbles};
 }
 
+INLINE vec look_up(operand value, const struct multiplier *factor)
+{
+    return (vec)LOOK_UP(factor->low, value.low) ^ (vec)LOOK_UP(factor->high, value.high);
+}
+
 INLINE vec times(operand value, uint8_t factor)
 {
-    return (vec)LOOK_UP(multipliers[factor].low, value.low) ^
-           (vec)LOOK_UP(multipliers[factor].high, value.high);
+    return look_up(value, &multipliers[factor]);
 }
 
 #else
