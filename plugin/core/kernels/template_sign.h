@@ -17,39 +17,40 @@
 
 #define INLINE TARGET __attribute__((always_inline)) static inline
 
-/* The group that starts `back` bytes before `position`. Those before the plane are zero, so a ring
- * needs no clearing. */
+/* The tile that starts `back` bytes before `position`, or the rest of it. Those before the plane
+ * are zero, so a ring needs no clearing. */
 static inline const uint8_t *earlier(const uint8_t *ring, size_t position, size_t back)
 {
-    static _Alignas(CACHE_LINE) const uint8_t zeros[GROUP];
+    static _Alignas(CACHE_LINE) const uint8_t zeros[TILE];
     return position < back ? zeros : ring + (position - back) % RING_BYTES;
 }
 
-/* The plane's tiles are `stride` apart. */
+/* The plane's tiles are `stride` apart. All but the ring move on with each. */
 struct division {
     uint8_t *ring;
-    size_t start;
+    size_t position;
     const uint8_t *from;
     size_t stride;
     uint8_t *copy;
     size_t ahead;
 };
 
-/* `q` has the group before `previous`, and gets the one after it. */
-INLINE void divide_group(struct division division, size_t at, vec q[4], const vec previous[4])
+/* The group at byte `at` of a tile. `q` has the group before `previous`, and gets the one after. */
+INLINE void divide_group(const struct division *division, size_t at, vec q[4],
+                         const vec previous[4])
 {
-    const uint8_t *oldest = earlier(division.ring, division.start + at, RING_BYTES);
-    uint8_t *newest = division.ring + (division.start + at) % RING_BYTES;
-    const uint8_t *from = division.from + at + at / TILE * (division.stride - TILE);
+    const uint8_t *oldest = earlier(division->ring, division->position, RING_BYTES) + at;
+    uint8_t *newest = division->ring + division->position % RING_BYTES + at;
+    const uint8_t *from = division->from + at;
     UNROLLED_FOR (i, 4) {
         vec unit = LOAD(from + i * VECTOR_BYTES);
         if (i * VECTOR_BYTES % CACHE_LINE == 0) {
-            __builtin_prefetch(from + i * VECTOR_BYTES + division.ahead);
-            if (division.copy)
-                __builtin_prefetch(division.copy + at + i * VECTOR_BYTES + division.ahead);
+            __builtin_prefetch(from + i * VECTOR_BYTES + division->ahead);
+            if (division->copy)
+                __builtin_prefetch(division->copy + at + i * VECTOR_BYTES + division->ahead);
         }
-        if (division.copy)
-            STORE(division.copy + at + i * VECTOR_BYTES, unit);
+        if (division->copy)
+            STORE(division->copy + at + i * VECTOR_BYTES, unit);
         q[i] ^= unit ^ LOAD(oldest + i * VECTOR_BYTES);
         SETTLE(q[i]);
         q[i] ^= i ? q[i - 1] : previous[3];
@@ -57,7 +58,17 @@ INLINE void divide_group(struct division division, size_t at, vec q[4], const ve
     }
 }
 
-/* Two groups take turns in the registers. */
+/* Two groups take turns in the registers, and `first` has the next turn. */
+INLINE void divide_tile(struct division *division, vec first[4], vec second[4])
+{
+    UNROLLED_FOR (group, TILE / GROUP)
+        divide_group(division, group * GROUP, group % 2 ? second : first,
+                     group % 2 ? first : second);
+    division->position += TILE;
+    division->from += division->stride;
+    division->copy = division->copy ? division->copy + TILE : NULL;
+}
+
 INLINE void divide(uint8_t *ring, size_t done, const uint8_t *from, size_t stride, size_t tiles,
                    uint8_t *copy)
 {
@@ -67,16 +78,16 @@ INLINE void divide(uint8_t *ring, size_t done, const uint8_t *from, size_t strid
     vec even[4];
     vec odd[4];
     UNROLLED_FOR (i, 4) {
-        even[i] = LOAD(earlier(ring, division.start, 2 * GROUP) + i * VECTOR_BYTES);
-        odd[i] = LOAD(earlier(ring, division.start, GROUP) + i * VECTOR_BYTES);
+        even[i] = LOAD(earlier(ring, division.position, 2 * GROUP) + i * VECTOR_BYTES);
+        odd[i] = LOAD(earlier(ring, division.position, GROUP) + i * VECTOR_BYTES);
     }
-    size_t at = 0;
-    for (; at + GROUP < tiles * TILE; at += 2 * GROUP) {
-        divide_group(division, at, even, odd);
-        divide_group(division, at + GROUP, odd, even);
+    while (tiles-- > 0) {
+        divide_tile(&division, even, odd);
+        if (GROUP == TILE && tiles > 0) {
+            divide_tile(&division, odd, even);
+            tiles--;
+        }
     }
-    if (at < tiles * TILE)
-        divide_group(division, at, even, odd);
 }
 
 TARGET static void sign(struct sign_ring *rings, size_t done, const uint8_t *stream,
