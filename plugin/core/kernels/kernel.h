@@ -23,7 +23,7 @@ struct sign_ring {
 };
 
 /* No architecture has more instruction sets that code is generated for. */
-#define ISA_SLOTS 3
+#define MOST_ISAS 3
 
 struct routines {
     /* Runs a schedule whose planes are operands, on the current tile of each stream. */

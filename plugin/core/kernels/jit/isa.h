@@ -43,7 +43,7 @@ struct assembly {
 };
 
 struct isa {
-    unsigned slot; /* tells apart those of one architecture; below ISA_SLOTS */
+    unsigned number; /* tells apart those of one architecture; below MOST_ISAS */
     unsigned vector_bytes;
     unsigned registers;
     unsigned most_terms; /* of an addition: 2 or 3 */

@@ -18,7 +18,7 @@
 struct jit {
     atomic_size_t heat;
     atomic_size_t size; /* of its code as last assembled: until that fits, a try is in vain */
-    _Atomic(struct machine_code *) code[ISA_SLOTS];
+    _Atomic(struct machine_code *) code[MOST_ISAS];
     struct bitmatrix matrix;
 };
 
@@ -50,8 +50,8 @@ void jit_destroy(struct jit *jit)
 {
     if (!jit)
         return;
-    for (unsigned slot = 0; slot < ISA_SLOTS; slot++)
-        discard(atomic_load(&jit->code[slot]));
+    for (unsigned number = 0; number < MOST_ISAS; number++)
+        discard(atomic_load(&jit->code[number]));
     bitmatrix_free(&jit->matrix);
     free(jit);
 }
@@ -134,15 +134,15 @@ const struct machine_code *jit_code(const struct program *program, const struct 
     if (!routines->isa || generation == GENERATE_NEVER)
         return NULL;
     struct jit *jit = program->jit;
-    _Atomic(struct machine_code *) *slot = &jit->code[routines->isa->slot];
-    struct machine_code *code = atomic_load(slot);
+    _Atomic(struct machine_code *) *kept = &jit->code[routines->isa->number];
+    struct machine_code *code = atomic_load(kept);
     if (!code && (generation == GENERATE_AT_ONCE ||
                   atomic_fetch_add(&jit->heat, tiles) + tiles >= HOT_TILES)) {
         /* Other threads interpret meanwhile, and a failure waits as long for the next try. */
         atomic_store(&jit->heat, 0);
         struct machine_code *made =
             pages_available(atomic_load(&jit->size)) ? generate(program, routines) : NULL;
-        if (atomic_compare_exchange_strong(slot, &code, made))
+        if (atomic_compare_exchange_strong(kept, &code, made))
             code = made;
         else
             discard(made);
