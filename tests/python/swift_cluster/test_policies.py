@@ -91,7 +91,7 @@ def test_swift_is_hooked_only_for_several_variables_whatever_it_imports_first(tm
         assert python(LOAD, tmp_path, first).count("rmec") == hooks
 
 
-def test_a_policy_refuses_to_load_where_a_hook_cannot_attach(tmp_path):
+def test_the_proxy_stays_stock_where_its_hook_cannot_attach(tmp_path):
     shutil.copytree(swift.__path__[0], tmp_path / "swift")
     source = tmp_path / "swift/proxy/controllers/obj.py"
     source.write_text(source.read_text().replace("add_alternate_nodes", "note_other_nodes"))
@@ -99,7 +99,5 @@ def test_a_policy_refuses_to_load_where_a_hook_cannot_attach(tmp_path):
     write_swift_conf(tmp_path, [Policy("p", "rm_trace", 10, 6)])
     python(LOAD, tmp_path, env=environment)
     write_swift_conf(tmp_path, [Policy("p", "rm_trace_2d", 10, 6)])
-    assert (
-        "need to hook"
-        in run(sys.executable, "-c", LOAD, tmp_path, status=1, env=environment).stderr
-    )
+    loaded = run(sys.executable, "-c", LOAD, tmp_path, env=environment)
+    assert loaded.stdout.startswith(b"swift.proxy") and "some GETs" in loaded.stderr
