@@ -44,6 +44,7 @@ def traces(cluster, file, path):
         ("_fp", "ECDiskFileReader._fp, so archives are read in full by Swift's own reader"),
         ("_disk_chunk_size", "_disk_chunk_size, so one rotten bit can fail a GET"),
         ("HASH_INVALIDATIONS_FILE", "so a bad archive takes its folder to quarantine"),
+        ("HASH_FILE", "HASH_FILE, so rmec-swift-status cannot see its disks"),
         ("_diskfile_router", "the filter finds no _diskfile_router"),
     ],
 )

@@ -10,8 +10,10 @@ from typing import Any, Callable, Iterable, Iterator, Mapping
 
 from swift.common import swob
 from swift.common.storage_policy import EC_POLICY, POLICIES, PolicyError
+from swift.obj import diskfile
 
 from ..common.concurrency import Semaphore, Timeout, in_thread, spawn
+from ..common.private import has_names
 from ..common.status_wire import MOST_SUFFIXES, STATUS_HEADER, SUFFIX, VERSION
 from .inventory import Inventory
 from .node_facts import node_facts
@@ -25,6 +27,15 @@ _SECONDS = 2
 # Swift's clients share the threads, so each is handed back this often, and few are taken.
 _TURN_SECONDS = 0.02
 _MOST_THREADS = 4
+_NAMES = (
+    "HASH_FILE",
+    "HASH_INVALIDATIONS_FILE",
+    "get_data_dir",
+    "read_metadata",
+    "ECDiskFileManager.get_dev_path",
+    "ECDiskFileManager.get_hashes",
+    "ECDiskFileManager.get_ondisk_files",
+)
 
 
 def _take_turn(steps: Iterator[Any], results: list[Any]) -> bool:
@@ -48,6 +59,7 @@ class StatusService:
     def __init__(self, app: Any, conf: Mapping[str, str], logger: Any) -> None:
         self._conf = conf
         self._logger = logger
+        self._fits = has_names(diskfile, _NAMES, logger, "rmec-swift-status cannot see its disks")
         self._router: Any = functools.cache(lambda: router_of(app, conf, logger))
         self._threads = Semaphore(_MOST_THREADS)
         # A disk that hangs thus holds one thread, however often it is asked.
@@ -88,6 +100,8 @@ class StatusService:
         return dict(self._read(inventory.device, inventory.listings(int(path[2]), suffixes)))
 
     def _inventory(self, request: swob.Request, device: str) -> Inventory:
+        if not self._fits:
+            raise _refusal(501, "its rmec does not know its Swift; its log says why")
         policy = POLICIES.get_by_index(request.headers.get("X-Backend-Storage-Policy-Index"))
         if policy is None or policy.policy_type != EC_POLICY:
             raise ValueError("a status request needs an erasure-coding policy")
