@@ -9,6 +9,6 @@ find_points_LDADD = libcore.la
 schemes: find-schemes$(EXEEXT)
 	./find-schemes > stored.new && mv stored.new $(srcdir)/plugin/core/schemes/stored.inc
 
-EXTRA_DIST += %D%/benchmark %D%/cluster %D%/generate/corpus.py %D%/install-packages
+EXTRA_DIST += %D%/benchmark %D%/cluster %D%/generate %D%/install-packages
 
 .PHONY: schemes
