@@ -1,4 +1,6 @@
 """What plans cost, and how long they take to make."""
+import itertools
+import statistics
 import time
 from typing import Any, Iterator, Sequence
 
@@ -37,6 +39,9 @@ _LARGE = (
     "rm(4,4,5)",
     "liberasurecode_rs_vand:128+128",
 )
+# The longest codes at the default depth and at the greatest, for each m.
+_LAYERED = ("22+2", "14+2/256", "21+3", "13+3/243", "20+4", "12+4/256", "15+5", "11+5/125")
+_LAYERED_SEGMENT = 4 << 20
 
 
 def _codes(shape: str) -> Iterator[tuple[str, rmec.Code]]:
@@ -52,8 +57,30 @@ def _codes(shape: str) -> Iterator[tuple[str, rmec.Code]]:
             pass
 
 
+def _moved(code: rmec.Code, plan: rmec.Plan) -> float:
+    """The bytes of the plan's traces or of its extents, whichever are more, in fragments."""
+    size = code.fragment_size(_LAYERED_SEGMENT)
+    queries = plan.queries.values()
+    sent = sum(rmec.trace_size(size, query) for query in queries)
+    read = sum(length for query in queries for _, length in rmec.extents(size, query))
+    return max(sent, read) / size
+
+
+def _pairs(code: rmec.Code) -> dict[str, float]:
+    """What a layered code moves with two fragments gone, over every pair of positions."""
+    indexes = range(code.n)
+    away = [_moved(code, code.plan([a], [b])) for a, b in itertools.permutations(indexes, 2)]
+    both = [_moved(code, code.plan(pair)) for pair in itertools.combinations(indexes, 2)]
+    return {
+        "mean_one_away": statistics.mean(away),
+        "one_away": max(away),
+        "mean_two_lost": statistics.mean(both),
+        "two_lost": max(both),
+    }
+
+
 def traffic(shapes: Sequence[str]) -> Iterator[dict[str, Any]]:
-    """What single losses cost, for our fragments and for each other backend's."""
+    """What single losses cost under each backend, and pairs under rm_layered."""
     for shape in shapes:
         for backend, code in _codes(shape):
             plans = [code.plan([lost]) for lost in range(code.n)]
@@ -67,6 +94,7 @@ def traffic(shapes: Sequence[str]) -> Iterator[dict[str, Any]]:
                 "reads": max(plan.reads for plan in plans),
                 "disk_traffic": max(plan.disk_traffic for plan in plans),
                 "fewest_reads": code.plan([0], minimize="reads").reads,
+                **(_pairs(code) if code.slices > 1 else {}),
             }
 
 
@@ -98,6 +126,7 @@ def planning() -> Iterator[dict[str, Any]]:
         ("single loss, common shape", _single_losses()),
         ("any other, n <= 32", _other_losses(FROZEN_SHAPES + _SMALL)),
         ("n = 256", _other_losses(_LARGE)),
+        ("rm_layered", _other_losses([f"rm_layered:{shape}" for shape in _LAYERED])),
     ):
         seconds, case = _slowest(questions)
         yield {"plans": name, "seconds": seconds, "slowest": case}

@@ -63,7 +63,16 @@ def print_traffic(title: str, rows: Sequence[Mapping[str, Any]]) -> None:
             line = by_shape.setdefault(row["shape"], {"Shape": row["shape"]})
             line[f"`{row['backend']}`"] = row["traffic"]
     print_table(f"{title}: the dearest single loss", list(by_shape.values()))
-    columns = {"Shape": "shape", "Slices": "slices", "Mean": "mean_traffic", "Dearest": "traffic"}
+    columns = {
+        "Shape": "shape",
+        "Slices": "slices",
+        "One lost: mean": "mean_traffic",
+        "One lost: worst": "traffic",
+        "And one away: mean": "mean_one_away",
+        "And one away: worst": "one_away",
+        "Two lost: mean": "mean_two_lost",
+        "Two lost: worst": "two_lost",
+    }
     layered = [
         {column: row[key] for column, key in columns.items()} for row in rows if row["slices"] > 1
     ]

@@ -8,7 +8,12 @@ from .rows import TABLES, Results
 
 # A call that takes no more than this many times the copy's time is at the machine's limit.
 _NEAR_THE_COPY = 1.25
-_PLANNING_SECONDS = {"single loss, common shape": 0.01, "any other, n <= 32": 1, "n = 256": 5}
+_PLANNING_SECONDS = {
+    "single loss, common shape": 0.01,
+    "any other, n <= 32": 1,
+    "n = 256": 5,
+    "rm_layered": 0.3,
+}
 
 
 def _row(target: str, figure: float, case: str, goal: str, met: bool) -> dict[str, Any]:
