@@ -54,6 +54,12 @@ def test_a_daemon_stands_in_for_devices_on_which_none_runs(cluster):
         assert stands_in(cluster, paths)
 
 
+def test_and_for_one_of_an_earlier_release_whose_pulse_says_too_little(cluster):
+    paths = fill(cluster, COUNT)
+    with daemon_on_d0(cluster, python_path=earlier_release("1.1.0")):
+        assert stands_in(cluster, paths)
+
+
 def test_and_for_one_that_started_before_the_policy_was_added(cluster):
     paths = fill(cluster, COUNT)
     path = cluster.root / "swift.conf"
