@@ -1,5 +1,6 @@
 """Who scrubs what, at which pace, and what it reports."""
 import itertools
+import json
 import re
 import shutil
 import subprocess
@@ -12,6 +13,7 @@ from cluster.relay import LOOPBACK, Fault
 from rmec.swift.scrubber import walk
 
 from .scrubbing import (
+    SETTINGS,
     archive,
     files,
     fill,
@@ -73,6 +75,15 @@ def test_named_partitions_are_not_shared_out(cluster):
     run = scrub(cluster, "--partitions", "0,1,7", "--heal", **node)
     assert (run.named, files(cluster)) == (wrong, original)
     assert re.findall(r"Partition (\d+) is on no device", run.log) == ["7"]
+
+
+def test_a_pass_over_named_partitions_does_not_close_the_findings_in_others(cluster):
+    path = put(cluster, "small/o")
+    plant(cluster, path, 5)
+    scrub(cluster)
+    cluster.run_once("rmec-scrubber", None, ["--partitions", str(1 - owner(path))], SETTINGS)
+    finished = json.loads((cluster.root / "object.recon").read_text())["rmec_scrubber_finished"]
+    assert finished[f"d{owner(path)}"]["wrong_archives"] == 1
 
 
 def test_one_request_asks_after_a_hundred_objects(cluster):

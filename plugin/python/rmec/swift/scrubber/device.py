@@ -76,7 +76,8 @@ class DevicePass:
         )
 
     def report(self) -> None:
-        self._tally.report(self._shared.settings.recon_file, self.bookmark.done)
+        is_whole = not self._shared.selection.partitions
+        self._tally.report(self._shared.settings.recon_file, self.bookmark.done, is_whole)
 
     @contextlib.contextmanager
     def _accounted(self, what: str) -> Iterator[None]:

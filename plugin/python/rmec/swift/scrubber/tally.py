@@ -96,7 +96,8 @@ class Tally:
             self.add(unresolved_objects=1)
             self._note_damage(subject, name, unresolved=verdict.unresolved)
 
-    def report(self, recon_file: str, finished: bool) -> None:
+    def report(self, recon_file: str, finished: bool, is_whole: bool) -> None:
+        """A pass that is not over the whole device does not replace the last one that was."""
         for (device, reason), count in sorted(self._gaps.items()):
             self._logger.warning("Unchecked: %d archives on %s: %s", count, device, reason)
         self._gaps.clear()
@@ -114,5 +115,5 @@ class Tally:
             "time": time.time(),
             "damage": list(self._damage),
         }
-        keys = ["rmec_scrubber", "rmec_scrubber_finished"] if finished else ["rmec_scrubber"]
+        keys = ["rmec_scrubber", *(["rmec_scrubber_finished"] if finished and is_whole else [])]
         dump_recon_cache({key: {self._device: entry} for key in keys}, recon_file, self._logger)
