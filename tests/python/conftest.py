@@ -13,11 +13,12 @@ def archives(tmp_path):
 
 
 def group_of(item):
-    """The tests of a group run in a row on one worker, so that their cluster starts only once. A
-    fixture that modules share has a name that ends in _cluster."""
+    """The tests of a group run in a row on one worker, so that their cluster starts only once."""
     if "swift_cluster" not in item.path.parts:
         return None
-    return next((name for name in item.fixturenames if name.endswith("_cluster")), item.path.stem)
+    fixtures = item._fixtureinfo.name2fixturedefs
+    shared = (name for name in fixtures if fixtures[name][-1].scope == "package")
+    return next(shared, item.path.stem)
 
 
 @pytest.hookimpl(tryfirst=True)
