@@ -3,6 +3,8 @@ import time
 
 import pytest
 
+from benchmark.measure import WrongOutput
+from benchmark.swift_trial import Trial
 from cluster import OURS, STOCK, MultiHostCluster, Policy, mix
 from cluster.disks import differences
 from cluster.relay import Fault
@@ -140,6 +142,13 @@ def test_a_seek_delays_each_opening_of_an_archive(cluster):
     path = f"/d{disk}/{partition}/a/isa-l/o"
     answer, _ = cluster.ask(relay.port, "HEAD", path, None, headers, relay.address)
     assert answer.status == 200 and time.monotonic() - began >= 0.5
+
+
+def test_the_benchmark_gives_no_figure_for_a_disk_that_was_not_restored(cluster):
+    trial = Trial(cluster, POLICIES[0], {"isa-l/o": 900}, 1)
+    too_many = cluster.primaries("isa-l", cluster.partition_of("isa-l/o"))[:5]
+    with pytest.raises(WrongOutput, match="is missing; 5 in all"):
+        trial.restore(STOCK, too_many)
 
 
 def test_a_new_disk_gets_its_share():
