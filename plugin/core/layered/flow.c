@@ -82,14 +82,17 @@ void sweep(const struct slice *slices, size_t count, size_t length)
     struct mix mix;
     mix.inputs = mix.outputs = 0;
     for (const struct slice *slice = slices; slice < slices + count; slice++) {
-        if (slice->copy || slice->check)
-            mix.input[mix.inputs++] = (struct mix_input){
-                .slice = slice->bytes, .copy = slice->copy, .check = slice->check};
-        if (mix.inputs == CHECKED_TOGETHER || (mix.inputs && slice == slices + count - 1)) {
+        if (!slice->copy && !slice->check)
+            continue;
+        mix.input[mix.inputs++] =
+            (struct mix_input){.slice = slice->bytes, .copy = slice->copy, .check = slice->check};
+        if (mix.inputs == CHECKED_TOGETHER) {
             run(&mix, length);
             mix.inputs = 0;
         }
     }
+    if (mix.inputs)
+        run(&mix, length);
 }
 
 bool derive_checks(const struct rmec_code *code, const struct pattern *pattern, uint64_t *checks)
