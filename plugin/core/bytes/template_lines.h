@@ -106,10 +106,8 @@ INLINE void sum_line(const struct sums *sums, size_t at, size_t outputs)
         unfold(sum, sums, at, outputs);
     UP_TO (r, outputs, MIX_OUTPUTS) {
         uint8_t *line = sums->output[r] + at;
-        UP_TO (i, WIDTH(outputs), WIDEST) {
-            fetch_ahead(line, i);
+        UP_TO (i, WIDTH(outputs), WIDEST)
             STORE(line + i * VECTOR_BYTES, sum[r][i]);
-        }
     }
 }
 
