@@ -26,6 +26,10 @@ def python_path_of(release: str, scratch: Path) -> Path | None:
         shutil.copytree(package, swift.parent, ignore=shutil.ignore_patterns("swift"))
         swift.mkdir()
         subprocess.run(["tar", "-x", "-C", swift], input=archive, check=True)
+        # Both releases' rmec.swift work with this hook, which knows every type.
+        hook = f"{_COMMITS['1.1.0']}:plugin/python/_rmec_hook.py"
+        with open(folder / "_rmec_hook.py", "wb") as file:
+            subprocess.run(["git", "-C", source, "show", hook], stdout=file, check=True)
         if (swift / "_non_mds.py").exists():
             # Where today's driver looks for the hooks.
             (swift / "non_mds.py").write_text("from ._non_mds import attach\n")

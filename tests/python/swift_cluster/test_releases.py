@@ -1,31 +1,15 @@
-"""The filter and the reconstructor of release 1.0.0 work with today's, both ways."""
-import shutil
-from pathlib import Path
-
+"""The filter and the reconstructor of each earlier release work with today's, both ways."""
 import pytest
 
-import rmec
-from support import MIB, SOURCE, run
+from cluster.releases import python_path_of
+from support import MIB
 
 from .tools import archives_sent, assert_rebuilt, counted, fill, quarantined, rot
 
-RELEASE = "2c4350d"
 
-
-@pytest.fixture(scope="module")
-def release(tmp_path_factory):
-    """A path with that release's rmec.swift, from the repository's history, on today's package."""
-    root = tmp_path_factory.mktemp("release")
-    shutil.copytree(
-        Path(rmec.__file__).parent, root / "rmec", ignore=shutil.ignore_patterns("swift")
-    )
-    swift = root / "rmec/swift"
-    swift.mkdir()
-    tree = run("git", "-C", SOURCE, "archive", f"{RELEASE}:plugin/python/rmec/swift").stdout
-    run("tar", "-x", "-C", swift, input=tree)
-    # Where today's driver looks for the hooks.
-    (swift / "non_mds.py").write_text("from ._non_mds import attach\n")
-    return root
+@pytest.fixture(params=["1.0.0", "1.1.0"])
+def release(request, running_cluster):
+    return python_path_of(request.param, running_cluster.root)
 
 
 @pytest.mark.parametrize("policy", ["ours", "isa-l"])
@@ -33,7 +17,7 @@ def test_the_old_reconstructor_gets_traces_from_the_new_filter(cluster, release,
     before = fill(cluster, policy)
     old = cluster.reconstruct(4, True, release)
     assert cluster.archives(3, policy) == before and archives_sent(old, before) < 5.9
-    assert "skipped" not in old.log.split("rmec: since start")[-1]
+    assert max(old.requests) >= len(before)
 
     cluster.wipe(3, policy)
     assert assert_rebuilt(cluster, before, policy).total <= old.total
