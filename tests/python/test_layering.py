@@ -13,7 +13,8 @@ LAYERS = (
     ("rmec",),
     ("rmec.swift",),
     ("rmec.swift.common",),
-    ("rmec.swift.rebuild", "rmec.swift.scrub"),
+    ("rmec.swift.batch", "rmec.swift.scrub"),
+    ("rmec.swift.rebuild",),
     tuple(
         f"rmec.swift.{job}"
         for job in ("middleware", "reconstructor", "non_mds", "scrubber", "status")

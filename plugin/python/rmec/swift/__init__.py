@@ -1,6 +1,7 @@
 """Trace repair for OpenStack Swift. Imports point down this list, and never along a row.
 
 middleware  reconstructor  non_mds  scrubber  status    the jobs
-rebuild  scrub                                          the work that two jobs have in common
+rebuild                                                 the work of two reconstructors
+batch  scrub                                            what a daemon and the filter both do
 common                                                  what all of them share
 """
