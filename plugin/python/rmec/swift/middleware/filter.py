@@ -14,6 +14,7 @@ from rmec import _rmec
 
 from ..common.archive_file import ArchiveFile
 from ..common.wire import QUERY_HEADER, VERIFIED_HEADER
+from .batch import BATCH_KEY, BatchService
 from .guard import guard_reads
 from .scrub import SCRUB_KEY, ScrubService
 from .status import STATUS_KEY, StatusService
@@ -56,10 +57,13 @@ class TraceFilter:
         self.app = app
         self.logger = get_logger(conf, log_route="rmec")
         guard_reads(app, self.logger)
+        self._batch = BatchService(app, conf, self.logger)
         self._scrub = ScrubService(app, conf, self.logger)
         self._status = StatusService(app, conf, self.logger)
 
     def __call__(self, environ: Environ, start_response: Callable[..., Any]) -> Iterable[bytes]:
+        if BATCH_KEY in environ:
+            return self._batch(environ, start_response)
         if SCRUB_KEY in environ:
             return self._scrub(environ, start_response)
         if STATUS_KEY in environ:
