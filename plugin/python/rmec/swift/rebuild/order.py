@@ -1,0 +1,98 @@
+"""One object that is to be rebuilt, and how far it has got."""
+from __future__ import annotations
+
+import contextlib
+import os
+from dataclasses import dataclass, field
+from typing import Any, BinaryIO
+
+import rmec
+
+from ..batch.protocol import Name, Wish, segments_in
+from ..batch.shelf import Shelf
+from ..scrub.subject import Holder, Subject, Version
+
+_HEADER_SIZE = 80
+
+
+class Unusable(Exception):
+    """The local archive does not say what is to be rebuilt."""
+
+
+class TooFew(Exception):
+    """The archives that can be had do not determine the object."""
+
+
+class Doubt(Exception):
+    """The quick path cannot prove this object."""
+
+
+@dataclass(eq=False)
+class Order:
+    subject: Subject
+    path: str  # /account/container/object
+    length: int  # of one archive
+    # What the roster has learnt: the archives there are, and the ids of the disks that have none.
+    holders: set[Holder] = field(default_factory=set)
+    lacking: set[int] = field(default_factory=set)
+    widened: bool = False
+    # What an inquiry has found; None if there was none.
+    wrong: frozenset[Holder] | None = None
+    lost: frozenset[int] = frozenset()
+    segment: int = 0  # the next to be made
+    md5: Any = None  # of the segments so far, if they were decoded
+    traced: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.path} policy#{int(self.subject.policy)}"
+
+    @property
+    def name(self) -> Name:
+        return Name(self.subject.name_hash, self.subject.version.timestamp)
+
+    @property
+    def bytes_made(self) -> int:
+        return min(self.segment * int(self.subject.policy.fragment_size), self.length)
+
+    @property
+    def segments(self) -> int:
+        return segments_in(self.length, self.subject.policy.fragment_size)
+
+    def fragment_size(self, segment: int) -> int:
+        full: int = self.subject.policy.fragment_size
+        return min(full, self.length - segment * full)
+
+    def wish(self, index: int, query: bytes = b"") -> Wish:
+        return Wish(*self.name, self.subject.version.md5, self.length, index, self.segment, query)
+
+
+def _size_by_headers(policy: Any, file: BinaryIO, length: int) -> int:
+    """The object's size, where the metadata lacks it. The helpers' lengths must bear it out."""
+    if not length:
+        return 0
+    whole = (length - 1) // policy.fragment_size
+    header = os.pread(file.fileno(), _HEADER_SIZE, whole * policy.fragment_size)
+    return int(whole * policy.ec_segment_size + rmec.inspect(header).data_size)
+
+
+def read_order(shelf: Shelf, job: dict[str, Any], name: Name) -> Order:
+    """As the job's own archive describes it. Raises Refusal if that is not there, or Unusable."""
+    policy = job["policy"]
+    try:
+        file, metadata = shelf.open(name, job["frag_index"])
+        with contextlib.closing(file):
+            path, md5 = metadata["name"], metadata["x-object-sysmeta-ec-etag"]
+            length = int(metadata["content-length"])
+            stated = metadata.get("x-object-sysmeta-ec-content-length")
+            size = int(stated) if stated else _size_by_headers(policy, file, length)
+        version = Version(name.timestamp, md5, size)
+        subject = Subject(policy, job["partition"], name.name_hash, version)
+        # Helpers are read only this far, and each segment up to there would pass its checks.
+        due = subject.archive_bytes(range(subject.segments))
+    except KeyError as error:
+        raise Unusable(f"it has no {error.args[0]}") from error
+    except (ValueError, OverflowError, OSError, rmec.Error) as error:
+        raise Unusable(str(error)) from error
+    if length != due:
+        raise Unusable(f"it has {length} bytes, and the object's size calls for {due}")
+    return Order(subject, path, length)
