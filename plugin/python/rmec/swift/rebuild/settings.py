@@ -16,6 +16,8 @@ class Settings:
     plan_cache_size: int
     patience: float
     retry_interval: float
+    objects_per_second: float
+    bytes_per_second: int
 
     @classmethod
     def read(cls, conf: Mapping[str, str]) -> Settings:
@@ -26,4 +28,6 @@ class Settings:
             number(conf, "rmec_plan_cache_size", 1024, 1, 1 << 20),
             real(conf, "rmec_patience", 0.5, 0.01),
             real(conf, "rmec_retry_interval", 3600, 0),
+            real(conf, "rmec_objects_per_second", 0, 0),
+            size(conf, "rmec_bytes_per_second", 0, 0, 1 << 62),
         )
