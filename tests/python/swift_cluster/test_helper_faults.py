@@ -52,7 +52,8 @@ def test_a_failing_helper_is_named_and_left_out(cluster, policy, fault):
     cluster.relays[8].fault = fault
     run = assert_rebuilt(cluster, before, policy, rmec_patience=1)
     assert "/d8" in run.log and quarantined(cluster) == []
-    assert policy == "layered" or counted(run, "rebuilt from traces") == 4
+    # An object that has had an inquiry is proved by its MD5.
+    assert policy == "layered" or counted(run, "rebuilt from traces") == 4 - bool(fault.flip_at)
 
 
 DOOM = """
@@ -78,14 +79,45 @@ def test_a_helper_whose_process_is_killed_in_mid_stream_is_left_out(cluster, pol
     filters = {"doom": "call:doom:factory", **OUR_FILTER}
     with cluster.object_server("rmec-doomed", [8], filters, tmp_path):
         log = assert_rebuilt(cluster, before, policy).log
-    assert "its stream ended in segment 4" in log and "/d8 is absent" in log
+    assert "/d8 (fragment 8)" in log and "/d8 is absent" in log
+
+
+DEAF = """
+import io, eventlet
+
+def factory(conf, **_):
+    def wrap(app):
+        def serve(environ, start_response):
+            if "HTTP_X_BACKEND_RMEC_BATCH" in environ:
+                body = environ["wsgi.input"].read()
+                eventlet.sleep(60 * body.startswith(b'{"audit"'))
+                environ["wsgi.input"] = io.BytesIO(body)
+            return app(environ, start_response)
+        return serve
+    return wrap
+"""
+
+
+def test_an_audit_that_times_out_vouches_for_nothing(cluster, tmp_path):
+    """Just k archives are left, and one has rotted."""
+    fill(cluster, "small", sizes=(900, MIB))
+    cluster.wipe(0, "small")
+    rot(cluster, 1, "small")
+    (tmp_path / "deaf.py").write_text(DEAF)
+    filters = {"deaf": "call:deaf:factory", **OUR_FILTER}
+    with cluster.object_server("rmec-deaf", [1], filters, tmp_path):
+        assert counted(rebuild(cluster, node_timeout=3), "failed") >= 2
+    assert not cluster.archives(3, "small") and quarantined(cluster) == []
 
 
 def test_a_helper_that_stops_a_byte_short_commits_nothing_wrong(cluster):
     before = fill(cluster, sizes=(3 * MIB,))
-    whole_answer = assert_rebuilt(cluster, before, rmec_min_archive_size="10M").sent[8]
-    cluster.wipe(3, "ours")
-    cluster.relays[8].fault = Fault(cut_after=whole_answer - 1)
+    sent = []
+    for remote in ((8,), ()):  # From afar, it only says what it has.
+        cluster.write_rings(remote=remote)
+        sent.append(assert_rebuilt(cluster, before, rmec_min_archive_size="10M").sent[8])
+        cluster.wipe(3, "ours")
+    cluster.relays[8].fault = Fault(cut_after=sent[1] - sent[0] - len("\r\n0\r\n\r\n") - 1)
     assert "/d8" in assert_rebuilt(cluster, before, rmec_min_archive_size="10M").log
 
 
@@ -103,7 +135,7 @@ def test_rot_is_quarantined_in_a_small_archive_and_on_a_server_without_the_filte
     before = fill(cluster, sizes=(900, 8 * MIB))
     rot(cluster, 8, at=100)
     cluster.set_filter(8, False)
-    assert "/d8 (fragment 8)" in assert_rebuilt(cluster, before).log
+    assert assert_rebuilt(cluster, before).log.count("needs an inquiry") == 2
     assert quarantined(cluster) == [8, 8]
 
 
@@ -159,12 +191,14 @@ def test_a_stale_helper_is_left_out(cluster, tmp_path, policy, disguised):
     before = cluster.archives(3, policy)
     cluster.wipe(3, policy)
     [new] = cluster.archive_paths(8, policy)
+    sound = cluster.archives(8, policy)
     if disguised:
         new.write_bytes((tmp_path / "old").read_bytes())
     else:
         new.unlink()
         shutil.copy2(tmp_path / "old", old)
-    assert "/d8 (fragment 8)" in assert_rebuilt(cluster, before, policy).log
+    log = assert_rebuilt(cluster, before, policy).log
+    assert "/d8 (fragment 8)" in log if disguised else cluster.archives(8, policy) == sound
 
 
 @both_families
@@ -197,7 +231,8 @@ def test_with_no_redundancy_left_a_sound_stripe_is_rebuilt_and_a_wrong_one_is_no
     for disk in (0, 1, 13):
         cluster.wipe(disk, policy)
     assert_rebuilt(cluster, before, policy)
-    cluster.wipe(3, policy)
+    for disk in (0, 1, 3, 13):
+        cluster.wipe(disk, policy)
     rot(cluster, 8, policy, at=100, hide=hide)
     assert "cannot rebuild" in rebuild(cluster).log
     assert not any(cluster.archives(3, policy).values())
@@ -210,14 +245,14 @@ def test_redundancy_that_runs_out_in_mid_archive_is_made_up_for_by_the_md5(clust
     assert "/d1 (fragment 1)" in assert_rebuilt(cluster, before, "words").log
 
 
-def test_an_object_is_rebuilt_though_the_receiver_gives_up_while_the_md5_catches_up(cluster):
+def test_an_object_is_rebuilt_though_its_inquiry_outlasts_the_receivers_patience(cluster):
     """Its last segment calls for the MD5, and the link takes over 4 s to bring the earlier ones."""
     before = fill(cluster, "isa-l", sizes=(16 * MIB,))
     rot(cluster, 8, "isa-l", hide=True)
     cluster.inbound.bytes_per_second = 3 * MIB
     with cluster.object_server("rmec-impatient", [3], client_timeout=3):
         run = cluster.reconstruct(4, True, rmec_patience=20)
-    assert "subrequest failed with 408" in cluster.log("rmec-impatient")
+    assert "needs an inquiry" in run.log and "TIMEOUT" not in cluster.log("rmec-impatient")
     assert cluster.archives(3, "isa-l") == before, run.log
 
 
@@ -237,38 +272,37 @@ def test_a_rebuild_that_dies_in_mid_stream_commits_nothing_and_the_next_pass_suc
 
 
 def test_an_object_that_cannot_be_rebuilt_blocks_no_other_and_is_retried(cluster):
-    """Three fragments of its third segment are wrong in one place, under valid ETags."""
-    before = fill(cluster, "isa-l", sizes=[3 * MIB] * 6)
-    # ssync goes by the order of the directories, so one of these two has others after it.
-    bad = [path.parent.name for path in cluster.archive_paths(4, "isa-l")[:2]]
+    """Four fragments of its last segment are wrong in one place, under valid ETags."""
+    before = fill(cluster, "short", sizes=[6 * 65536] * 6)
+    bad = [path.parent.name for path in cluster.archive_paths(4, "short")[:2]]
     victims = [
         path
-        for disk in (6, 7, 8)
-        for path in cluster.archive_paths(disk, "isa-l")
+        for disk in (5, 6, 7, 8)
+        for path in cluster.archive_paths(disk, "short")
         if path.parent.name in bad
     ]
     for path in victims:
         spoil(path, -70, hide=True)
     sound = {name: content for name, content in before.items() if name.split("/")[-2] not in bad}
 
-    first = assert_rebuilt(cluster, sound, "isa-l")
-    assert [record.segment for record in skipped(cluster)] == [2, 2]
+    first = assert_rebuilt(cluster, sound, "short")
+    assert [record.segment for record in skipped(cluster)] == [5, 5]
     assert all(f"cannot rebuild {record.path} " in first.log for record in skipped(cluster))
 
-    # Each pass is a new process. This one tries the bad segments first, so ssync is not cut off.
-    cluster.wipe(3, "isa-l")
-    second = assert_rebuilt(cluster, sound, "isa-l")
-    assert counted(second, "failed") == 2 and "/d3/0 rmec: cannot rebuild" in first.log
-    assert "/d3/0 rmec: cannot rebuild" not in second.log
+    # Each pass is a new process. This one keeps the bad objects out of the ssync run.
+    cluster.wipe(3, "short")
+    second = assert_rebuilt(cluster, sound, "short")
+    assert counted(second, "failed") == 2 and "needs an inquiry" in first.log
+    assert "needs an inquiry" not in second.log
 
     records = SkippedObjects({"recon_cache_path": str(cluster.root)}, "d4")
     for record in skipped(cluster):
         records.put(dataclasses.replace(record, first_failed=record.last_failed - 1000))
-    third = assert_rebuilt(cluster, sound, "isa-l")
+    third = assert_rebuilt(cluster, sound, "short")
     assert counted(third, "skipped") == 2 and sum(third.requests) == 0
     assert all(f"skipping {record.path} " in third.log for record in skipped(cluster))
 
     for path in victims:
         spoil(path, -70, hide=True)
-    assert_rebuilt(cluster, before, "isa-l", rmec_retry_interval=0)
+    assert_rebuilt(cluster, before, "short", rmec_retry_interval=0)
     assert skipped(cluster) == [] and quarantined(cluster) == []

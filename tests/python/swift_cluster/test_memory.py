@@ -10,6 +10,7 @@ from rmec.swift.common import devices, skipped
 from rmec.swift.common.devices import Devices, Trouble
 from rmec.swift.common.settings import BadSetting
 from rmec.swift.common.skipped import Skipped, SkippedObjects
+from rmec.swift.rebuild.roster import distance_cost
 from rmec.swift.rebuild.settings import Settings
 
 
@@ -27,6 +28,8 @@ def test_a_size_may_have_a_unit(text, size):
         ("rmec_min_archive_size", ("", "0", "K", "-1", "1.5M", "1T", "1iB", "1Ki", "9" * 5000)),
         ("rmec_plan_cache_size", ("0", "many", "1K", "9" * 5000)),
         ("rmec_patience", ("", "-1", "nan", "inf", "1s")),
+        ("rmec_objects_per_second", ("", "-1", "nan")),
+        ("rmec_bytes_per_second", ("", "-1", "fast")),
     ],
 )
 def test_a_bad_setting_is_refused_by_name(name, texts):
@@ -55,23 +58,36 @@ def test_a_device_is_avoided_ever_longer_and_trusted_again_once_it_has_served(cl
         clock.now += waits[-1]
         assert not device.avoided
     assert waits == [5, 10, 20, 40, 80, 160, 300, 300]
-    for _ in range(8):
-        assert device.doubted
+    for _ in range(4):
         device.served()
-    assert not device.doubted and device.suffer(Trouble.ABSENT) == 5
+    assert device.suffer(Trouble.ABSENT) == 5
 
 
 def test_trouble_with_single_objects_does_not_condemn_a_device(clock, device):
-    assert [device.suffer(Trouble.LACKING) for _ in range(50)] == [0] * 50 and device.doubted
     assert [device.suffer(Trouble.ROTTEN) for _ in range(3)] == [0, 0, 5]
 
 
-def test_a_device_without_the_filter_is_tried_again(clock, device):
-    device.note_filter(1, False)
-    device.note_filter(2, True)
-    assert [device.has_filter(policy) for policy in (1, 2, 3)] == [False, True, None]
+def test_a_device_that_took_no_batches_is_tried_again(clock, device):
+    assert device.takes_batches
+    device.note_no_batches()
+    assert not device.takes_batches
     clock.now += 60
-    assert [device.has_filter(policy) for policy in (1, 2)] == [None, True]
+    assert device.takes_batches
+
+
+@pytest.mark.parametrize(
+    "there, cost",
+    [
+        ({}, 0),
+        ({"id": 2}, 1),
+        ({"id": 2, "replication_ip": "127.0.1.2"}, 4),
+        ({"id": 2, "replication_ip": "127.0.1.2", "zone": 2}, 8),
+        ({"id": 2, "replication_ip": "127.0.1.2", "region": 2}, 80),
+    ],
+)
+def test_a_byte_costs_more_the_further_it_comes(there, cost):
+    here = {"id": 1, "region": 1, "zone": 1, "replication_ip": "127.0.1.1"}
+    assert distance_cost(here, {**here, **there}, 10) == cost
 
 
 def record(path, failing_for=0, waited=0):

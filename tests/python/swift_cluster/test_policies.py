@@ -14,7 +14,7 @@ from cluster.compare import rebuild_disk
 from cluster.config import write_swift_conf
 from rmec.swift.rebuild.planning import Planner
 from rmec.swift.common.policy import UnknownPolicy, as_stock_writes_it, checked_code
-from rmec.swift.rebuild.roster import Helper
+from rmec.swift.rebuild.settings import Settings
 from support import MIB, noise, python, run
 
 
@@ -63,10 +63,9 @@ def test_the_release_in_a_rebuilt_header_is_that_of_the_library_that_runs():
 
 
 def test_cached_plans_are_bounded():
-    planner, code = Planner(3), rmec.Code("4+2")
+    planner, code = Planner(Settings.read({"rmec_plan_cache_size": "3"})), rmec.Code("4+2")
     for lost in range(6):
-        team = [Helper(None, index, 1) for index in range(6) if index != lost]
-        assert planner.verified(code, lost, team, traces=True, copies=True)
+        assert planner._plan(code, frozenset([lost]), tuple((i, 1) for i in range(6)), 2)
     assert planner._plan.cache_info().currsize == 3
 
 

@@ -5,6 +5,7 @@ import os
 import shutil
 
 import pytest
+import swift
 from swift.common.manager import Server
 
 from cluster.compare import rebuild_disk
@@ -61,8 +62,8 @@ def test_layered_archives_are_rebuilt_by_the_stock_reconstructor_too(cluster):
 def test_short_segments_take_no_more_requests_or_traffic(cluster):
     before = fill(cluster, "short", sizes=(MIB + 1, 2 * 65536 * 39, 3 * MIB, 65536 * 40 + 3))
     run = assert_rebuilt(cluster, before, "short")
-    # One HEAD for each disk, and then one GET for each object.
-    assert archives_sent(run, before) < 5.9 and max(run.requests) == 1 + len(before)
+    # Each disk is asked what it has, and then for all of it.
+    assert archives_sent(run, before) < 5.9 and max(run.requests) == 2
 
 
 def test_sixteen_bit_archives_are_rebuilt_from_traces(cluster):
@@ -104,7 +105,8 @@ def test_a_duplicate_is_copied_and_not_remade(cluster, lost, most):
 def test_a_duplicate_that_is_wrong_under_its_etag_is_not_copied(cluster, at):
     before = fill(cluster, "twice", lost=10)
     rot(cluster, 4, "twice", at, hide=True)
-    assert "/d4 (fragment 4)" in rebuild(cluster).log
+    # Byte 75 is padding, which nothing reads.
+    assert ("/d4 (fragment 4)" in rebuild(cluster).log) == (at != 75)
     assert cluster.archives(10, "twice") == before and quarantined(cluster) == []
 
 
@@ -131,6 +133,60 @@ def test_recon_forgets_the_workers_that_are_gone(cluster):
     }
     rebuild(cluster)
     assert list(recon(cluster)) == ["all"]
+
+
+@pytest.mark.parametrize("content", [None, "[]", "7", '{"rmec": 7}', "\xff"])
+def test_a_recon_cache_that_cannot_be_read_does_not_stop_the_daemon(cluster, tmp_path, content):
+    before = fill(cluster, sizes=(900,))
+    if content is None:
+        (tmp_path / "object.recon").mkdir()
+    else:
+        (tmp_path / "object.recon").write_text(content, "latin-1")
+    run = cluster.reconstruct(4, True, recon_cache_path=tmp_path)
+    assert cluster.archives(3, "ours") == before and "reconstruction complete" in run.log
+
+
+def test_a_swift_without_one_of_our_private_names_rebuilds_the_stock_way(cluster, tmp_path):
+    before = fill(cluster, "isa-l", sizes=(900, MIB))
+    shutil.copytree(swift.__path__[0], tmp_path / "swift")
+    source = tmp_path / "swift/obj/reconstructor.py"
+    source.write_text(source.read_text().replace("_get_suffixes_to_sync", "_find_suffixes"))
+    run = cluster.reconstruct(4, True, tmp_path)
+    assert "_get_suffixes_to_sync, so archives are rebuilt the stock way" in run.log
+    assert cluster.archives(3, "isa-l") == before and counted(run, "bytes fetched") == 0
+
+
+SUBCLASS = """
+from swift.obj.reconstructor import ObjectReconstructor
+from rmec.swift.reconstructor import daemon
+
+class Derived(daemon.TraceReconstructor):
+    _sync = ObjectReconstructor._sync
+
+daemon.TraceReconstructor, main = Derived, daemon.main
+"""
+
+
+def test_a_program_that_calls_reconstruct_fa_itself_still_gets_traces(cluster, tmp_path):
+    before = fill(cluster, "isa-l")
+    (tmp_path / "derived.py").write_text(SUBCLASS)
+    settings = {"servers_per_port": 1, "rmec_patience": 20}
+    run = cluster.run_once("derived", "object-reconstructor", ["-d", "d4"], settings, tmp_path)
+    assert cluster.archives(3, "isa-l") == before and archives_sent(run, before) < 6
+
+
+def test_the_daemons_memory_does_not_grow_with_the_work(cluster):
+    """Behind a slow receiver, where whatever is fetched ahead would pile up."""
+    peaks = []
+    for count in (1, 4):
+        sizes = [900] * 200 * count + [8 * MIB] * 8 * count + [50 * count * MIB]
+        cluster.fill({f"small/{count}-{number}": size for number, size in enumerate(sizes)})
+        cluster.wipe(3, "small")
+        cluster.outbound.bytes_per_second = 60 * MIB
+        run = rebuild(cluster)
+        assert counted(run, "failed") == 0 and len(cluster.archive_paths(3, "small")) >= len(sizes)
+        peaks.append(run.peak_bytes)
+    assert peaks[1] - peaks[0] < 30 * MIB
 
 
 @pytest.mark.parametrize("suffix, conf", [("", "object-server"), ("@", "object-server/%i")])

@@ -77,7 +77,7 @@ def test_a_rebuild_to_a_handoff_makes_no_more_requests_than_stock(cluster):
     cluster.wipe(handoff, "ours")
     ours = rebuild(cluster)
     assert list(cluster.archives(handoff, "ours").values()) == list(before.values())
-    assert sum(ours.requests) == 12 * len(before) < sum(stock.requests)
+    assert max(ours.requests) == 2 and sum(ours.requests) < sum(stock.requests)
 
 
 def test_rate_limited_helpers_are_paced_and_not_blamed(cluster):
@@ -98,10 +98,12 @@ def test_one_helper_that_refuses_everything_is_planned_around(cluster):
 
 def test_a_helper_that_lacks_only_some_objects_is_used_for_the_others(cluster):
     before = fill(cluster, sizes=[MIB] * 12)
+    other = cluster.archives(8, "ours")
     for path in cluster.archive_paths(8, "ours")[1::3]:
         shutil.rmtree(path.parent)
     run = assert_rebuilt(cluster, before)
-    assert counted(run, "rebuilt from traces") == 12 and archives_sent(run, before) < 7
+    assert counted(run, "rebuilt from traces") == 8 and archives_sent(run, before) < 7
+    assert cluster.archives(8, "ours") == other
     assert run.sent[8] > 8 * MIB // 50
 
 

@@ -11,17 +11,13 @@ Node = dict[str, Any]
 
 
 class Trouble(enum.IntEnum):
-    """Where a rebuild cannot do without them, troubled devices are called on in this order."""
-
-    LACKING = enum.auto()  # it has not got this version of an object
-    ROTTEN = enum.auto()  # its answer was wrong, or broke off
+    ROTTEN = enum.auto()  # its archive was wrong
     BUSY = enum.auto()
     SLOW = enum.auto()
     ABSENT = enum.auto()
 
 
 # The strike from which a device is avoided, and for how many seconds. Each further one doubles it.
-# One that lacks objects is never avoided: to ask it first costs a single request.
 _AVOIDANCE = {
     Trouble.ROTTEN: (3, 5.0),
     Trouble.BUSY: (1, 1.0),
@@ -29,12 +25,10 @@ _AVOIDANCE = {
     Trouble.ABSENT: (1, 5.0),
 }
 _LONGEST_AVOIDANCE = 300.0
-# After any trouble, a device is doubted until it has helped with this many objects.
-_PROBATION = 8
-_FILTERLESS_SECONDS = 60.0
+# A server that takes no batches may have been upgraded after this long.
+_OLDER_SECONDS = 60.0
 # The bounds of the pause between requests to a device that has refused some.
 _SHORTEST_GAP, _LONGEST_GAP = 0.02, 2.0
-_MOST_MISPLACED = 16
 
 
 def describe(node: Node) -> str:
@@ -48,26 +42,24 @@ class Device:
         self._trouble: Trouble | None = None
         self._strikes = 0
         self._avoided_until = 0.0
-        self._probation = 0
         self._gap = 0.0
         self._next_turn = 0.0
-        # By policy, since an older filter does not know every backend.
-        self._filter: dict[int, tuple[bool, float]] = {}
-        self._misplaced: dict[tuple[int, int], int] = {}
+        self._older_until = 0.0
 
     @property
     def avoided(self) -> Trouble | None:
         return self._trouble if time.monotonic() < self._avoided_until else None
 
     @property
-    def doubted(self) -> bool:
-        """It should answer before others are asked for traces that are useless without its own."""
-        return self._probation > 0
+    def takes_batches(self) -> bool:
+        return time.monotonic() >= self._older_until
+
+    def note_no_batches(self) -> None:
+        self._older_until = time.monotonic() + _OLDER_SECONDS
 
     def suffer(self, trouble: Trouble) -> float:
         """Returns the seconds for which it is avoided because of this."""
-        self._probation = _PROBATION
-        if trouble not in _AVOIDANCE or trouble is self.avoided:
+        if trouble is self.avoided:
             return 0
         self._strikes = min(self._strikes + 1, 20) if trouble is self._trouble else 1
         self._trouble = trouble
@@ -81,7 +73,6 @@ class Device:
     def served(self) -> None:
         self._avoided_until = 0
         self._strikes //= 2
-        self._probation = max(self._probation - 1, 0)
 
     def wait_for_turn(self) -> None:
         now = time.monotonic()
@@ -98,31 +89,12 @@ class Device:
             self._gap = min(max(self._gap * 1.5, _SHORTEST_GAP), _LONGEST_GAP)
             self._next_turn = time.monotonic() + self._gap
 
-    def has_filter(self, policy: int) -> bool | None:
-        """None if it has not been seen, or may have got one since."""
-        present, seen = self._filter.get(policy, (None, 0))
-        return present if present or time.monotonic() - seen < _FILTERLESS_SECONDS else None
-
-    def note_filter(self, policy: int, present: bool) -> None:
-        self._filter[policy] = present, time.monotonic()
-
-    def index(self, policy: int, partition: int, in_ring: int) -> int:
-        """The fragment that it is expected to have."""
-        return self._misplaced.get((policy, partition), in_ring)
-
-    def note_index(self, policy: int, partition: int, index: int) -> None:
-        self._misplaced[policy, partition] = index
-        if len(self._misplaced) > _MOST_MISPLACED:
-            del self._misplaced[next(iter(self._misplaced))]
-
 
 class Devices:
     """It grows no larger than the rings."""
 
     def __init__(self) -> None:
         self._known: dict[str, Device] = {}
-        # What the helpers of the latest rebuild took over their first block.
-        self.usual_seconds = 0.0
 
     def __getitem__(self, node: Node) -> Device:
         name = describe(node)

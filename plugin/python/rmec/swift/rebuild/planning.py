@@ -1,80 +1,121 @@
-"""Chooses the recipe for a team of helpers."""
+"""Chooses the cheapest recipe whose proof is strong enough."""
 from __future__ import annotations
 
 import functools
-from typing import Iterable, Literal, Mapping
+from typing import Iterator, Mapping
 
 import rmec
+from rmec import _rmec
 
 from ..common.concurrency import in_thread
-from .recipes import Copy, Decode, FromPlan, ObjectDigest, Recipe
-from .roster import Helper
+from ..scrub.subject import Holder
+from .helper import Helper
+from .order import Order
+from .recipes import Copy, Decode, FromTraces, Recipe
+from .roster import OTHER_ZONE
+from .settings import Settings
 
-Costs = tuple[tuple[int, int], ...]
-Scheme = Literal["best", "whole"]
+# A disk that has been in trouble lately costs as much as one in a region this many times as far.
+_AVOIDED = 1000
+# A search for a plan takes as long as the traces of an archive of this size. For less, the disks of
+# one region count as alike, for which a stored plan serves.
+_WORTH_A_SEARCH = 4 << 20
+
+Helpers = Mapping[int, Helper]
 
 
-def by_index(team: Iterable[Helper]) -> dict[int, Helper]:
-    """The best helper for each fragment."""
-    worst_first = sorted(team, key=lambda h: (h.avoided or 0, h.cost, not h.has_filter))[::-1]
-    return {helper.index: helper for helper in worst_first}
+def _cost(helper: Helper) -> int:
+    avoided = OTHER_ZONE * _AVOIDED if helper.device.avoided else 0
+    return min(helper.cost + avoided, _rmec.MAX_COST)
 
 
-def _costs(helpers: Iterable[Helper]) -> Costs:
-    return tuple(sorted((helper.index, helper.cost) for helper in helpers))
-
-
-def _search(code: rmec.Code, lost: int, costs: Costs, scheme: Scheme) -> rmec.Plan | None:
-    away = set(range(code.n)) - dict(costs).keys()
+def _search(
+    code: rmec.Code, lost: frozenset[int], costs: tuple[tuple[int, int], ...], version: int
+) -> rmec.Plan | None:
+    away = set(range(code.n)) - dict(costs).keys() - lost
     try:
-        return code.plan([lost], away, scheme=scheme, costs=dict(costs), witnesses=True)
+        return code.plan(
+            sorted(lost), away, costs=dict(costs), witnesses="all", query_version=version
+        )
     except rmec.Unrecoverable:
         return None
 
 
-def _copy(code: rmec.Code, twin: Helper, others: Mapping[int, Helper]) -> Copy | None:
-    for allowed in ([i for i in others if others[i].has_filter], others):
-        try:
-            witnesses = code.fragments_needed([twin.index], set(range(code.n)) - set(allowed))
-        except rmec.Unrecoverable:
-            continue
-        return Copy(code, twin, [others[index] for index in witnesses])
-    return None
+@functools.lru_cache(4096)
+def _first_that_decode(code: rmec.Code, indexes: tuple[int, ...]) -> list[int] | None:
+    chosen: list[int] = []
+    for index in indexes:
+        if code.shortfall([*chosen, index]) < code.shortfall(chosen):
+            chosen.append(index)
+    return None if code.shortfall(chosen) else chosen
+
+
+def _signatures_suffice(code: rmec.Code, witnesses: int) -> bool:
+    """They must catch any two wrong archives, or one where the code can do no better."""
+    spare = code.distance - 1 - (code.n - witnesses)
+    return spare >= max(min(2, code.distance - 2), 1)
 
 
 class Planner:
     """Keeps the plans that it has found."""
 
-    def __init__(self, cache_size: int) -> None:
+    def __init__(self, settings: Settings) -> None:
+        self._min_archive_size = settings.min_archive_size
         # A search takes long enough to starve the other jobs of this process.
-        self._plan = functools.lru_cache(cache_size)(functools.partial(in_thread, _search))
+        self._plan = functools.lru_cache(settings.plan_cache_size)(
+            functools.partial(in_thread, _search)
+        )
 
-    def verified(
-        self, code: rmec.Code, lost: int, team: list[Helper], traces: bool, copies: bool
-    ) -> Recipe | None:
-        """The cheapest that checks each segment as it goes, if there is one."""
-        helpers = by_index(team)
-        twin = helpers.pop(lost, None)
-        everyone = _costs(helpers.values())
-        tracing = _costs(helper for helper in helpers.values() if helper.has_filter)
-        questions: list[tuple[Costs, Scheme]] = [(everyone, "whole")]
-        copy = _copy(code, twin, helpers) if twin and copies else None
-        # No traces add up to less than the one archive of a copy.
-        if traces and len(tracing) > 1 and not (copy and copy.price <= 1):
-            questions += [(costs, "best") for costs in dict.fromkeys((tracing, everyone))]
-        plans = [self._plan(code, lost, costs, scheme) for costs, scheme in questions]
-        recipes: list[Copy | FromPlan] = [copy] if copy else []
-        recipes += [FromPlan(code, p, helpers, traces) for p in plans if p and p.verifies]
-        recipes.sort(key=lambda recipe: recipe.price)
-        return recipes[0] if recipes else None
+    def _from_traces(
+        self, order: Order, holders: Mapping[int, Holder], helpers: Helpers
+    ) -> Iterator[Recipe]:
+        code = order.subject.code
+        holders = {index: holder for index, holder in holders.items() if index not in order.lost}
+        is_layered = code.slices > 1
+        if not is_layered and (len(order.lost) > 1 or not _signatures_suffice(code, len(holders))):
+            return
+        team = {index: helpers[holder.device_id] for index, holder in sorted(holders.items())}
+        least = 0 if is_layered or order.length >= _WORTH_A_SEARCH else OTHER_ZONE
+        costs = tuple((index, max(_cost(helper), least)) for index, helper in team.items())
+        for version in {helper.query_version for helper in team.values() if helper.cost} - {0}:
+            plan = self._plan(code, order.lost, costs, version)
+            if plan and plan.verifies:
+                partial = any(0 < bits < code.planes for bits in plan.bits.values())
+                yield FromTraces(plan, holders, partial)
 
-    @staticmethod
-    def decoding(
-        code: rmec.Code, lost: int, team: list[Helper], digest: ObjectDigest
-    ) -> Recipe | None:
-        helpers = by_index(team)
-        try:
-            needed = code.fragments_needed([], set(range(code.n)) - helpers.keys())
-        except rmec.Unrecoverable:
-            return None
-        return Decode([helpers[index] for index in needed], lost, digest)
+    def _recipes(
+        self, order: Order, holders: Mapping[int, Holder], helpers: Helpers
+    ) -> Iterator[Recipe]:
+        """A small object is proved by its MD5, as is one that has had an inquiry. The MD5 needs
+        every segment, so no rebuild turns to it, or away from it, once it has begun."""
+        code = order.subject.code
+        if order.md5 or not order.segment:
+            if indexes := _first_that_decode(code, tuple(holders)):
+                yield Decode(holders[index] for index in indexes)
+        if order.md5 or order.wrong is not None or order.length < self._min_archive_size:
+            return
+        if order.lost <= holders.keys() and _signatures_suffice(code, len(holders)):
+            yield Copy(code, (holders[index] for index in order.lost), holders.values())
+        else:
+            yield from self._from_traces(order, holders, helpers)
+
+    def choose(self, order: Order, helpers: Helpers) -> Recipe | None:
+        def price(recipe: Recipe) -> float:
+            size, total = order.fragment_size(0), 0.0
+            for holder, query in recipe.asks.items():
+                helper = helpers[holder.device_id]
+                traces = query and query[0] <= helper.query_version
+                total += _cost(helper) * (rmec.trace_size(size, query) if traces else size)
+            return total
+
+        sound = order.holders - (order.wrong or set())
+        ranked = sorted(sound, key=lambda h: (_cost(helpers[h.device_id]), h.fragment, h))
+        for team in ([h for h in ranked if not helpers[h.device_id].is_late], ranked):
+            holders: dict[int, Holder] = {}
+            for holder in team:
+                holders.setdefault(holder.fragment, holder)
+            if recipes := list(self._recipes(order, holders, helpers)):
+                return min(recipes, key=price) if recipes[1:] else recipes[0]
+        if order.wrong and order.widened and order.subject.decodes_from(order.holders):
+            return Decode(order.holders)  # The wrong ones are wrong in different segments.
+        return None

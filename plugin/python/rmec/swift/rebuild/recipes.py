@@ -1,123 +1,109 @@
-"""The ways to make a fragment from what helpers send. Each of them checks its result."""
+"""The ways to make lost fragments from what helpers send. Each proves its result, or raises."""
 from __future__ import annotations
 
 import abc
 import hashlib
-from typing import Mapping
+from typing import Any, Iterable, Mapping
 
 import rmec
 
 from ..common.policy import as_stock_writes_it, restamped
-from .archive import Archive
-from .roster import Helper
-from .sources import Asks, Piece
+from ..scrub.signatures import cross_check, stripes
+from ..scrub.subject import Flaw, Holder
+from .order import Doubt, Order
 
-# The end of a fragment's header, which no checksum covers.
-_PADDING = slice(71, 80)
-
-
-class WrongObject(Exception):
-    """The fragments do not decode to the object's MD5."""
+Pieces = Mapping[Holder, bytes]
 
 
-def _check_header(helper: Helper, fragment: Piece) -> None:
-    try:
-        info = rmec.inspect(fragment)
-    except rmec.Error as error:
-        raise rmec.BadFragment(str(error), [helper.index]) from error
-    if (info.index, info.size) != (helper.index, len(fragment)):
-        raise rmec.BadFragment("its header does not fit its archive", [helper.index])
+def _padded(fragment: bytes) -> bytes:
+    """No checksum covers the zeros that end a header, so they are not copied."""
+    return fragment[:71] + bytes(9) + fragment[80:]
+
+
+def _check_header(order: Order, holder: Holder, fragment: bytes) -> None:
+    info, size = rmec.inspect(fragment), order.fragment_size(order.segment)
+    if (info.index, info.size, len(fragment)) != (holder.fragment, size, size):
+        raise Doubt(f"the header of fragment {holder.fragment} does not fit its archive")
 
 
 class Recipe(abc.ABC):
-    asks: Asks
-    sends_queries = False
+    """`asks` has each holder's query; an empty one asks for the fragment itself."""
+
+    asks: Mapping[Holder, bytes]
     uses_traces = False
 
-    def first_segment(self, wanted: int) -> int:
-        """The next that it must see, on the way to that one."""
-        return wanted
-
     @abc.abstractmethod
-    def make(self, archive: Archive, segment: int, pieces: Mapping[Helper, Piece]) -> bytes:
-        """Raises rmec.Error, with the helpers at fault if it can tell, or WrongObject."""
+    def make(self, order: Order, pieces: Pieces) -> Mapping[Any, bytes]:
+        """The order's next segment, by index. Raises Doubt, rmec.Error or ECDriverError."""
 
 
-class FromPlan(Recipe):
-    """By a plan that verifies, from traces or from whole fragments."""
+class FromTraces(Recipe):
+    """By a plan that checks each segment: against every index's signatures, or a layered code's
+    own checks."""
 
-    def __init__(
-        self, code: rmec.Code, plan: rmec.Plan, helpers: Mapping[int, Helper], sends_queries: bool
-    ) -> None:
+    def __init__(self, plan: rmec.Plan, holders: Mapping[int, Holder], uses_traces: bool) -> None:
         self._plan = plan
-        self.sends_queries = sends_queries
-        self.asks = {helpers[index]: query for index, query in plan.queries.items()}
-        sent = {
-            helpers[index]: bits if sends_queries and helpers[index].has_filter else code.planes
-            for index, bits in plan.bits.items()
-            if not helpers[index].is_local
-        }
-        self.uses_traces = any(0 < bits < code.planes for bits in sent.values())
-        self.price = sum(helper.cost * bits for helper, bits in sent.items()) / code.planes
+        self.asks = {holders[index]: query for index, query in plan.queries.items()}
+        self.uses_traces = uses_traces
 
-    def make(self, archive: Archive, segment: int, pieces: Mapping[Helper, Piece]) -> bytes:
-        return as_stock_writes_it(archive.policy, self._plan.rebuild(pieces.values())[0])
+    def make(self, order: Order, pieces: Pieces) -> Mapping[int, bytes]:
+        fragments = self._plan.rebuild(pieces.values())
+        if len(fragments[0]) != order.fragment_size(order.segment):
+            raise Doubt("the segment does not have the policy's size")
+        policy = order.subject.policy
+        return {i: as_stock_writes_it(policy, made) for i, made in zip(self._plan.lost, fragments)}
 
 
 class Copy(Recipe):
-    """From a twin that has the very fragment, as under ec_duplication_factor. Witnesses vouch for
-    it, since it may be wrong under a valid ETag."""
+    """From twins that have the very fragments, as under ec_duplication_factor. The signatures of
+    every other index vouch for them, since a twin may be wrong under a valid ETag."""
 
-    sends_queries = True
+    def __init__(self, code: rmec.Code, twins: Iterable[Holder], others: Iterable[Holder]) -> None:
+        self._twins = list(twins)
+        self.asks = {**dict.fromkeys(others, code.witness_query), **dict.fromkeys(self._twins, b"")}
 
-    def __init__(self, code: rmec.Code, twin: Helper, witnesses: list[Helper]) -> None:
-        self._code = code
-        self._twin = twin
-        self.asks = {twin: None, **dict.fromkeys(witnesses, code.witness_query)}
-        self.price = float(twin.cost + sum(h.cost for h in witnesses if not h.has_filter))
-
-    def make(self, archive: Archive, segment: int, pieces: Mapping[Helper, Piece]) -> bytes:
-        fragment = bytes(pieces[self._twin])
-        _check_header(self._twin, fragment)
-        try:
-            if any(fragment[_PADDING]):
-                raise rmec.BadFragment("its header is damaged")
-            signatures = rmec.trace(fragment, self._code.witness_query)
-        except rmec.Error as error:
-            raise rmec.BadFragment(str(error), [self._twin.index]) from error
-        if not self._code.verify_traces({**pieces, self._twin: signatures}.values()):
-            raise rmec.Inconsistent("the witnesses cannot vouch for the copy")
-        return restamped(archive.policy, fragment)
-
-
-class ObjectDigest:
-    """The MD5 of the object's first segments. It outlasts a change of helpers."""
-
-    def __init__(self) -> None:
-        self.segments = 0
-        self.md5 = hashlib.md5(usedforsecurity=False)
+    def make(self, order: Order, pieces: Pieces) -> Mapping[int, bytes]:
+        code, signatures = order.subject.code, dict(pieces)
+        for twin in self._twins:
+            _check_header(order, twin, pieces[twin])
+            signatures[twin] = rmec.trace(pieces[twin], code.witness_query)
+        if not code.verify_traces(signatures.values()):
+            raise Doubt("the witnesses cannot vouch for the copy")
+        policy = order.subject.policy
+        return {twin.fragment: restamped(policy, _padded(pieces[twin])) for twin in self._twins}
 
 
 class Decode(Recipe):
-    """With no fragment to spare, only the object's own MD5 can vouch for the result. So this
-    decodes every segment, and gives the last fragment, without which the receiver commits nothing,
-    only if the MD5 holds."""
+    """Decodes the object and encodes it again. It gives the last segment, without which no receiver
+    commits anything, only if the object's own MD5 holds. Of more than k holders, it leaves out in
+    each segment those that the signatures blame."""
 
-    def __init__(self, helpers: list[Helper], lost: int, digest: ObjectDigest) -> None:
-        self.asks = dict.fromkeys(helpers)
-        self._lost = lost
-        self._digest = digest
+    def __init__(self, holders: Iterable[Holder]) -> None:
+        self.asks = dict.fromkeys(holders, b"")
 
-    def first_segment(self, wanted: int) -> int:
-        return self._digest.segments
+    @staticmethod
+    def _sift(order: Order, pieces: Pieces) -> Pieces:
+        subject = order.subject
+        signed = {h: subject.sign(piece, h.fragment, order.segment) for h, piece in pieces.items()}
+        traces = {h: trace for h, trace in signed.items() if not isinstance(trace, Flaw)}
+        usable = stripes(traces.keys() - cross_check(subject.code, traces).blamed)
+        return {holder: pieces[holder] for stripe in usable[:1] for holder in stripe.values()}
 
-    def make(self, archive: Archive, segment: int, pieces: Mapping[Helper, Piece]) -> bytes:
-        for helper, fragment in pieces.items():
-            _check_header(helper, fragment)
-        driver = archive.policy.pyeclib_driver
-        data = driver.decode([bytes(fragment) for fragment in pieces.values()])
-        self._digest.md5.update(data)
-        self._digest.segments += 1
-        if segment + 1 == archive.segments and self._digest.md5.hexdigest() != archive.object_etag:
-            raise WrongObject("no fragment is spare, and these do not give the object's MD5")
-        return bytes(driver.encode(data)[self._lost])
+    def make(self, order: Order, pieces: Pieces) -> Mapping[int, bytes]:
+        order.md5 = order.md5 or hashlib.md5(usedforsecurity=False)
+        driver = order.subject.policy.pyeclib_driver
+        encoded = [b""] * order.subject.code.n
+        if order.length:
+            if len(pieces) > order.subject.code.k:
+                pieces = self._sift(order, pieces)
+            for holder, fragment in pieces.items():
+                _check_header(order, holder, fragment)
+            data = driver.decode(list(pieces.values()))
+            if len(data) != order.subject.data_size(order.segment):
+                raise Doubt("the segment does not have the policy's size")
+            order.md5.update(data)
+            encoded = driver.encode(data)
+        is_last = order.segment + 1 == order.segments
+        if is_last and order.md5.hexdigest() != order.subject.version.md5:
+            raise Doubt("its fragments do not give its MD5")
+        return {index: bytes(encoded[index]) for index in order.lost}

@@ -1,145 +1,123 @@
-"""The helpers of one rebuild: who has which fragment, and who has failed."""
+"""The disks of a partition: what each has, what it costs, and how it has behaved."""
 from __future__ import annotations
 
+import contextlib
 import itertools
-from dataclasses import dataclass
-from typing import Any, Iterator
+from typing import Any, Iterable, Sequence
 
-from ..common.devices import Device, Devices, Node, Trouble
-from .archive import Archive
-from .request import HelperFailed
+from ..batch.protocol import Refusal, Status
+from ..common.devices import Node, Trouble
+from ..scrub.subject import Holder
+from .feeds import Feeds, Lagging
+from .helper import Helper, HelperFailed, LocalHelper
+from .ledger import Ledger
+from .older import RemoteHelper
+from .order import Order
+
+# The price of a byte by where it comes from. Another region's is a multiple of the last.
+SAME_HOST, SAME_ZONE, OTHER_ZONE = 1, 4, 8
 
 
-@dataclass(eq=False)
-class Helper:
-    """A device, and what we believe that it has of this object."""
-
-    device: Device
-    index: int  # -1 on a handoff, until it has answered
-    cost: int
-    has_filter: bool = True
-    avoided: Trouble | None = None
-    is_local: bool = False
-    has_answered: bool = False  # so `index` is no longer a guess
+def distance_cost(here: Node, there: Node, other_region_cost: int) -> int:
+    if here["id"] == there["id"]:
+        return 0
+    if here.get("region") != there.get("region"):
+        return OTHER_ZONE * other_region_cost
+    if here["replication_ip"] == there["replication_ip"]:
+        return SAME_HOST
+    return SAME_ZONE if here.get("zone") == there.get("zone") else OTHER_ZONE
 
 
 class Roster:
-    """Starts from the ring and from what is known of its devices, to which it adds."""
+    """It lasts for one page of objects. Which indexes a disk has is asked anew for each object."""
 
-    def __init__(
-        self, archive: Archive, devices: Devices, job: dict[str, Any], target: Node, far_cost: int
-    ) -> None:
-        self.bad_helpers = 0
-        # Those that were dropped for what may be rot, and are yet to be read in full.
-        self.suspects: list[Helper] = []
-        # The names of the devices that no team may have.
-        self.left_out: set[str] = set()
-        self._archive = archive
-        self._devices = devices
-        self._local = job["local_dev"]
-        self._far_cost = far_cost
-        self._policy = int(archive.policy)
-        self._seen = {self._local["id"], target["id"]}
-        self.helpers = [Helper(devices[self._local], archive.local_index, 0, is_local=True)]
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger = ledger
+        self.helpers: dict[int, Helper] = {}
+        self._ring = ledger.job["policy"].object_ring
+        self.primaries: list[Node] = self._ring.get_part_nodes(ledger.job["partition"])
 
-        index_of = archive.policy.get_backend_index
-        if "handoff_index" in target:
-            # A handoff stands in for a partner that has just said that it is not mounted.
-            lost = target["backend_index"]
-            self._seen |= {node["id"] for node in job["sync_to"] if index_of(node["index"]) == lost}
-        self._primaries = archive.policy.object_ring.get_part_nodes(archive.partition)
-        for node in self._primaries:
-            if node["id"] not in self._seen:
-                in_ring = index_of(node["index"])
-                self._enlist(node, devices[node].index(self._policy, archive.partition, in_ring))
+    def _enlist(self, node: Node) -> Helper:
+        if node["id"] not in self.helpers:
+            ledger, shared = self.ledger, self.ledger.shared
+            cost = distance_cost(ledger.job["local_dev"], node, shared.settings.other_region_cost)
+            self.helpers[node["id"]] = (RemoteHelper if cost else LocalHelper)(
+                shared.daemon, ledger.job, node, shared.devices[node], cost, ledger.fetched
+            )
+        return self.helpers[node["id"]]
 
-    def _enlist(self, node: Node, index: int) -> Helper:
-        device = self._devices[node]
-        cost = 1 if node.get("region") == self._local.get("region") else self._far_cost
-        has_filter = device.has_filter(self._policy) is not False
-        self._seen.add(node["id"])
-        self.helpers.append(Helper(device, index, cost, has_filter, device.avoided))
-        return self.helpers[-1]
+    def feeds(self) -> contextlib.closing[Feeds[Any]]:
+        shared = self.ledger.shared
+        return contextlib.closing(Feeds(shared.settings.patience, shared.daemon.node_timeout))
 
-    def add_handoffs(self) -> list[Helper]:
-        """As many as request_node_count allows, and each only once."""
-        primaries = len(self._primaries)
-        nodes = itertools.islice(
-            self._archive.policy.object_ring.get_more_nodes(self._archive.partition),
-            max(self._archive.daemon.request_node_count(primaries) - primaries, 0),
+    def _ask(self, helpers: Iterable[Helper], orders: Sequence[Order], thorough: bool) -> None:
+        with self.feeds() as feeds:
+            answering = list(helpers)
+            for helper in answering:
+                feeds.add(helper, helper, helper.holdings(orders, thorough), thorough)
+            for number, order in enumerate(orders):
+                asked = dict.fromkeys(answering, number)
+                while (taken := feeds.take(asked))[1]:
+                    for helper, trouble in taken[1].items():
+                        del asked[helper]
+                        if isinstance(trouble, HelperFailed):
+                            answering.remove(helper)
+                            self.blame(helper, trouble.trouble, trouble)
+                for helper, indexes in taken[0].items():
+                    disk, count = helper.node["id"], order.subject.code.n
+                    order.holders.update(Holder(disk, i) for i in indexes if i < count)
+                    if not indexes:
+                        order.lacking.add(disk)
+
+    def survey(self, orders: Sequence[Order], target: Node) -> None:
+        """Asks the primaries. Where a request costs one for each object, the target is spared."""
+        spared = None if self.ledger.shared.devices[target].takes_batches else target["id"]
+        nodes = [self.ledger.job["local_dev"], *self.primaries]
+        self._ask({self._enlist(node) for node in nodes if node["id"] != spared}, orders, False)
+
+    def widen(self, orders: Sequence[Order]) -> None:
+        """Asks again, with the handoffs that request_node_count allows, and waits for all."""
+        count = len(self.primaries)
+        handoffs = itertools.islice(
+            self._ring.get_more_nodes(self.ledger.job["partition"]),
+            max(self.ledger.shared.daemon.request_node_count(count) - count, 0),
         )
-        return [self._enlist(node, -1) for node in nodes if node["id"] not in self._seen]
+        for order in orders:
+            order.widened = True
+        self._ask(map(self._enlist, [*self.primaries, *handoffs]), orders, True)
 
-    def strangers(self) -> list[Helper]:
-        """Those that may or may not be there, or have the filter."""
-        return [
-            helper
-            for helper in self.helpers
-            if not helper.is_local
-            and not helper.avoided
-            and helper.device.has_filter(self._policy) is None
-        ]
+    def commend(self) -> None:
+        """After a page without trouble, what was held against its disks fades."""
+        for helper in self.helpers.values():
+            if not helper.is_late and not helper.device.avoided:
+                helper.device.served()
 
-    def teams(self) -> Iterator[list[Helper]]:
-        """The helpers that are not avoided, and then with one more of the others each time."""
-        count = self._archive.policy.ec_n_unique_fragments
-        usable = [
-            helper
-            for helper in self.helpers
-            if 0 <= helper.index < count and helper.device.name not in self.left_out
-        ]
-        usable.sort(key=lambda helper: helper.avoided or 0)
-        for size in range(sum(not helper.avoided for helper in usable), len(usable) + 1):
-            yield usable[:size]
-
-    def confirm(self, helper: Helper, index: int) -> bool:
-        """Takes note of an answer. Returns whether it was the one expected."""
-        has_filter = helper.has_filter and helper.device.has_filter(self._policy) is not False
-        expected = (helper.index, helper.has_filter) == (index, has_filter)
-        if index != helper.index and helper.has_answered:
-            self.drop(helper, HelperFailed(Trouble.LACKING, f"it now has fragment {index}"))
-        elif index != helper.index and helper.index >= 0:
-            helper.device.note_index(self._policy, self._archive.partition, index)
-        helper.index, helper.has_filter, helper.has_answered = index, has_filter, True
-        return expected
-
-    def _strike(self, helper: Helper, trouble: Trouble, reason: object) -> None:
+    def blame(self, helper: Helper, trouble: Trouble, reason: object) -> None:
+        helper.is_late |= trouble is not Trouble.ROTTEN
         if seconds := helper.device.suffer(trouble):
-            self._archive.daemon.logger.warning(
+            self.ledger.logger.warning(
                 "rmec: %s is %s, and is avoided for %d s: %s",
-                helper.device.name,
-                trouble.name.lower(),
-                seconds,
-                reason,
+                helper.device.name, trouble.name.lower(), seconds, reason,
             )
 
-    def demote(self, helper: Helper, trouble: Trouble) -> None:
-        """It stays on the roster, as a last resort."""
-        helper.avoided = trouble
-        self._strike(helper, trouble, f"it lagged behind the other helpers of {self._archive}")
+    def convict(self, order: Order, holder: Holder, reason: object) -> None:
+        """Its archive is wrong or damaged."""
+        helper = self.helpers[holder.device_id]
+        self.ledger.bad_helper(order, helper, holder.fragment, reason)
+        self.ledger.audit_later(order, helper, holder.fragment)
+        if helper.cost:
+            self.blame(helper, Trouble.ROTTEN, reason)
 
-    def set_aside(self, helper: Helper, failure: HelperFailed) -> None:
-        """Leaves it out of this object, and holds nothing against its device."""
-        self.helpers.remove(helper)
-        self.left_out.add(helper.device.name)
-        routine = failure.routine and (not helper.has_answered or failure.trouble is Trouble.BUSY)
-        self.bad_helpers += not routine
-        logger = self._archive.daemon.logger
-        (logger.debug if routine else logger.warning)(
-            "rmec: leaving out %s (fragment %d) for %s: %s",
-            helper.device.name,
-            helper.index,
-            self._archive,
-            failure,
-        )
-
-    def hold_against(self, helper: Helper, failure: HelperFailed) -> None:
-        if failure.suspect:
-            self.suspects.append(helper)
-        # Most handoffs have nothing, and the local disk costs too little to avoid.
-        if not helper.is_local and (helper.index >= 0 or failure.trouble is not Trouble.LACKING):
-            self._strike(helper, failure.trouble, failure)
-
-    def drop(self, helper: Helper, failure: HelperFailed) -> None:
-        self.set_aside(helper, failure)
-        self.hold_against(helper, failure)
+    def drop(self, order: Order, holder: Holder, trouble: Refusal | HelperFailed) -> None:
+        """Takes the archive from the object's holders, unless its disk is only slow."""
+        helper = self.helpers[holder.device_id]
+        if isinstance(trouble, HelperFailed):
+            self.blame(helper, trouble.trouble, trouble)
+        if isinstance(trouble, Lagging):
+            return
+        order.holders.discard(holder)
+        status = trouble.status if isinstance(trouble, Refusal) else None
+        if status is Status.DAMAGED:
+            self.convict(order, holder, trouble)
+        elif status is not Status.MISSING and not helper.is_refusing:
+            self.ledger.bad_helper(order, helper, holder.fragment, trouble)

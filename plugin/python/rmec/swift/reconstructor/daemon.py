@@ -2,7 +2,6 @@
 from __future__ import annotations
 
 import collections
-import functools
 import optparse
 import sys
 import time
@@ -14,10 +13,12 @@ from swift.obj.reconstructor import ObjectReconstructor
 
 import rmec
 
-from ..common.policy import UnknownPolicy, checked_code
+from ..common.policy import UnknownPolicy
 from ..common.settings import BadSetting
 from ..rebuild.handover import Rebuilder
+from ..scrub.subject import code_of
 
+_SIZE_KEY = "X-Object-Sysmeta-Ec-Content-Length"
 _COUNTERS = (
     "trace_rebuilds",
     "whole_rebuilds",
@@ -35,21 +36,22 @@ class TraceReconstructor(ObjectReconstructor):  # type: ignore[misc]
     def __init__(self, conf: dict[str, str], logger: Any = None) -> None:
         super().__init__(conf, logger)
         # The hooks for codes that are not MDS know it by this name.
-        self.rmec_rebuilder = Rebuilder(self, use_filters=True, tally=self._tally)
-        self._codes: dict[int, rmec.Code | None] = {}
+        self.rmec_rebuilder = Rebuilder(self, tally=self._tally)
+        self._known: dict[int, bool] = {}
         self._totals = collections.Counter(dict.fromkeys(_COUNTERS, 0))
         self._recon_key = "all"
 
-    def _code_of(self, policy: Any) -> rmec.Code | None:
-        if int(policy) not in self._codes:
+    def _is_ours(self, policy: Any) -> bool:
+        if int(policy) not in self._known:
             try:
-                self._codes[int(policy)] = checked_code(policy)
+                code_of(policy)
+                self._known[int(policy)] = True
             except UnknownPolicy as reason:
-                self._codes[int(policy)] = None
+                self._known[int(policy)] = False
                 self.logger.warning(
                     "rmec: policy %s is rebuilt the stock way: %s", policy.name, reason
                 )
-        return self._codes[int(policy)]
+        return self.rmec_rebuilder.fits and self._known[int(policy)]
 
     def _tally(self, counts: Mapping[str, int]) -> None:
         self._totals.update(counts)
@@ -58,13 +60,15 @@ class TraceReconstructor(ObjectReconstructor):  # type: ignore[misc]
                 self.logger.update_stats(f"rmec.{name}", count)
 
     def reconstruct_fa(self, job: dict[str, Any], node: dict[str, Any], df: Any) -> Any:
-        code = self._code_of(job["policy"])
-        if code is None:
-            return super().reconstruct_fa(job, node, df)
-        return self.rmec_rebuilder.reconstruct(code, job, node, df)
+        if self._is_ours(job["policy"]) and _SIZE_KEY in df.get_datafile_metadata():
+            return self.rmec_rebuilder.reconstruct(job, node, df)
+        return super().reconstruct_fa(job, node, df)
 
     def _sync(self, job: dict[str, Any], begin: float) -> None:
-        self.rmec_rebuilder.sync(job, functools.partial(super()._sync, job, begin))
+        if self._is_ours(job["policy"]):
+            self.rmec_rebuilder.sync(job, begin)
+        else:
+            super()._sync(job, begin)
 
     def _emplace_log_prefix(self, worker_index: int) -> None:
         super()._emplace_log_prefix(worker_index)
@@ -84,7 +88,10 @@ class TraceReconstructor(ObjectReconstructor):  # type: ignore[misc]
     def _dump_totals(self) -> None:
         """Clears the keys of workers that are gone, which a reader would add to the rest."""
         workers = {f"worker-{index}" for index in range(self.reconstructor_workers)}
-        found = load_recon_cache(self.rcache).get("rmec", ())
+        try:
+            found = list(load_recon_cache(self.rcache)["rmec"].keys())
+        except (OSError, LookupError, AttributeError, TypeError):
+            found = []  # If it cannot be written either, Swift logs that.
         update: dict[str, Any] = {key: {} for key in found if key not in workers}
         update[self._recon_key] = dict(self._totals)
         dump_recon_cache({"rmec": update, "rmec_time": time.time()}, self.rcache, self.logger)
