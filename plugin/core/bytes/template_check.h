@@ -45,10 +45,10 @@ INLINE vec second_part(vec value, size_t bytes)
 {
     if (bytes < 8)
         return value >> 8 * bytes;
-    vec moved;
+    uint64_t moved[VECTOR_BYTES / 8];
     UNROLLED_FOR (word, VECTOR_BYTES / 8)
         moved[word] = value[word ^ bytes / 8];
-    return moved;
+    return LOAD(moved);
 }
 
 /* Halves the units in memory while they fill a vector, and then in registers. */
