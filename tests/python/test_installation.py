@@ -80,6 +80,8 @@ def test_the_benchmark_takes_a_users_shape_and_writes_json_and_charts(tmp_path):
         "--only",
         "kernel",
         "--only",
+        "pyeclib",
+        "--only",
         "traffic",
         "--json",
         tmp_path / "run.json",

@@ -3,7 +3,7 @@ from pathlib import Path
 from typing import Any, Mapping
 from xml.sax.saxutils import escape
 
-from .coding import CACHED, MIB
+from .coding import FLOOR, LAYERED, MIB, STOCK
 from .rows import Results
 
 # For each group, the value of each series.
@@ -13,6 +13,11 @@ _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7")
 _PANEL_WIDTH = 300
 _LABEL_WIDTH = 70
 _BAR = 11
+_SPEED_HEADINGS = {
+    "encode": "Encode",
+    "decode, none lost": "Decode, nothing lost",
+    "decode": "Decode, m data fragments lost",
+}
 
 
 def _text(x: float, y: float, words: str, style: str = "") -> str:
@@ -58,16 +63,11 @@ def _draw(title: str, panels: Mapping[str, Panel], series: Mapping[str, str]) ->
 
 
 def _speed(races: list[dict[str, Any]]) -> str:
-    headings = {
-        "encode": "Encode",
-        "decode": "Decode, m data fragments lost",
-        "rebuild": "Rebuild one fragment",
-    }
     series = {
-        "rmec": "rmec",
-        "isa-l": "ISA-L",
-        "jerasure": "Jerasure",
-        "memcpy": "memcpy of as many bytes",
+        "rm_trace": "rm_trace",
+        STOCK[0]: "ISA-L",
+        LAYERED: LAYERED,
+        FLOOR: "memcpy of as many bytes",
     }
     panels = {
         heading: {
@@ -79,11 +79,11 @@ def _speed(races: list[dict[str, Any]]) -> str:
             for race in races
             if race["operation"] == operation
         }
-        for operation, heading in headings.items()
+        for operation, heading in _SPEED_HEADINGS.items()
+        if any(race["operation"] == operation for race in races)
     }
-    return _draw(
-        "Speed on one core, in GB of 1 MiB segments a second: longer is better", panels, series
-    )
+    title = "Speed through PyECLib on one core, in GB of 1 MiB segments a second: longer is better"
+    return _draw(title, panels, series)
 
 
 def _repair(rows: list[dict[str, Any]]) -> str:
@@ -105,7 +105,8 @@ def write_charts(results: Results, folder: Path) -> None:
     races = [
         race
         for race in results.get("races", ())
-        if (race["layer"], race["segment"], race["setting"]) == ("kernel", MIB, CACHED)
+        if (race["layer"], race["segment"]) == ("pyeclib", MIB)
+        and race["operation"] in _SPEED_HEADINGS
     ]
     if races:
         (folder / "speed.svg").write_text(_speed(races))
