@@ -73,10 +73,10 @@ void flow_run(struct flow *flow)
             terms += flow->circuit->steps[i].terms;
         }
     }
-    sweep(flow->slice, flow->count, flow->length);
+    copy_and_check(flow->slice, flow->count, flow->length);
 }
 
-void sweep(const struct slice *slices, size_t count, size_t length)
+void copy_and_check(const struct slice *slices, size_t count, size_t length)
 {
     mix_fn *run = mix_current();
     struct mix mix;

@@ -34,6 +34,6 @@ void flow_close(struct flow *flow);
 bool derive_checks(const struct rmec_code *code, const struct pattern *pattern, uint64_t *checks);
 
 /* Copies and checks slices, as each asks, with no circuit. */
-void sweep(const struct slice *slices, size_t count, size_t length);
+void copy_and_check(const struct slice *slices, size_t count, size_t length);
 
 #endif

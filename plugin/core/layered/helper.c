@@ -28,7 +28,7 @@ static void sample_add(struct sample *sample, size_t number, const uint8_t *star
 static enum rmec_status sample_check(const struct sample *sample, const struct identity *identity,
                                      unsigned index, struct rmec_report *report)
 {
-    sweep(sample->slice, sample->count, slice_size(identity));
+    copy_and_check(sample->slice, sample->count, slice_size(identity));
     for (size_t i = 0; i < sample->count; i++)
         if (sample->found[i] !=
             check_load(sample->stored[i], identity->tag, index, sample->number[i]))
