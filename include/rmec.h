@@ -105,7 +105,7 @@ struct rmec_buffer {
     size_t size;
 };
 
-/* The release that is running, such as "1.1.0". */
+/* The release that is running, such as "1.2.0". */
 RMEC_API const char *rmec_version(void);
 
 /* Calls read environment variables, which is unsafe while another thread changes one. This copies
