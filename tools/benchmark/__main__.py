@@ -24,7 +24,7 @@ _SHOWCASE = "10+4"
 _FEATURES = ("ssse3", "avx2", "avx512f", "avx512bw", "gfni", "asimd", "sve")
 _SEGMENTS = (4096, 65536, coding.MIB)
 # These have shapes of their own.
-_FIXED_PARTS = ("warm-up", "planning", "command", *in_swift.PARTS)
+_FIXED_PARTS = ("warm-up", "planning", "command", "crowd", *in_swift.PARTS)
 _PARTS = (
     "kernel",
     "uncached",
@@ -179,6 +179,7 @@ def main() -> None:
         "warm-up": warm_up.decodes(("4+2", _SHOWCASE, "17+3", "40+20")),
         "planning": repair.planning(),
         "command": streaming.command((32 if arguments.quick else 2048) * coding.MIB),
+        "crowd": streaming.crowd(2000 if arguments.quick else 20000),
         **{part: in_swift.rows(part, options) for part in in_swift.PARTS},
         "targets": targets.judge(results),
     }

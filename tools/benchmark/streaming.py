@@ -1,4 +1,4 @@
-"""How the command's time and memory grow with the file."""
+"""How the command's time and memory grow with the file, and with the folder."""
 import filecmp
 import json
 import random
@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 from typing import Any, Iterator
 
+import rmec
 from cluster.processes import wait_for
 
 from .measure import WrongOutput
@@ -87,3 +88,16 @@ def command(size: int) -> Iterator[dict[str, Any]]:
                 large[name][0] / small[name][0] for small, large in rounds
             ),
         }
+
+
+def crowd(count: int) -> Iterator[dict[str, Any]]:
+    """Decodes one stripe from a folder that also holds a fragment each of `count` others."""
+    code, seconds = rmec.Code("2+1"), []
+    with tempfile.TemporaryDirectory() as scratch:
+        for index, fragment in enumerate(code.encode(b"data")):
+            Path(scratch, f"photo.{index}").write_bytes(fragment)
+        for others in (range(count // 10), range(count // 10, count)):
+            for number in others:
+                Path(scratch, f"other{number}").write_bytes(code.encode(b"%d" % number)[0])
+            seconds.append(min(_timed("decode", scratch, "-")[0] for _ in range(_ROUNDS)))
+    yield {"stripes": count, "seconds": seconds[1], "time_ratio": seconds[1] / seconds[0]}

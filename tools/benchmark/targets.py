@@ -61,5 +61,10 @@ def judge(results: Results) -> Iterator[dict[str, Any]]:
         [(row["time_ratio"], row["command"]) for row in commands],
         11,
     )
+    yield from _at_most(
+        "its time for ten times the stripes in a folder",
+        [(row["time_ratio"], str(row["stripes"])) for row in results.get("crowd", ())],
+        15,
+    )
     for target, cases, most in in_swift.limits(results):
         yield from _at_most(target, cases, most)
