@@ -40,7 +40,7 @@ extern "C" {
 #endif
 
 #define RMEC_VERSION_MAJOR 1
-#define RMEC_VERSION_MINOR 1
+#define RMEC_VERSION_MINOR 2
 #define RMEC_VERSION_PATCH 0
 
 #define RMEC_MAX_FRAGMENTS 256      /* the largest n */
