@@ -9,7 +9,7 @@ from .report import DeviceReport, Rebuild
 # The rate is the mean over this long. It must span the reconstructors' pauses between passes.
 _WINDOW_SECONDS = 3600
 # An archive takes as long to rebuild as this many more bytes would, for its requests and syncs.
-_BYTES_FOR_AN_ARCHIVE = 256 << 10
+_BYTES_FOR_AN_ARCHIVE = 64 << 10
 
 
 class _Reading(NamedTuple):
