@@ -1,4 +1,5 @@
 """rmec-swift-status against simulated nodes: its budget, nodes that misbehave, and its outputs."""
+import itertools
 import json
 import os
 import pickle
@@ -186,6 +187,21 @@ def test_a_watch_prints_plain_lines_in_a_pipe_and_ends_with_the_rebuild(nodes):
     assert watch.returncode == 0 and b"\x1b" not in b"".join(lines)
     assert lines[1].decode().endswith(f"0: 0%, 0 of {total} archives, waiting\n")
     assert b"HEALTHY" in lines[-2] and re.search(b": 100%, .* done\n", lines[-1])
+
+
+def test_a_watch_examines_only_the_partitions_that_have_changed(nodes):
+    nodes.wiped = {0, 2}
+    words = command(nodes, "--json", "--watch", "0.1")
+    with subprocess.Popen(words, stdout=subprocess.PIPE) as watch:
+        reports = (missing(json.loads(line)) for line in watch.stdout)
+        first, asked = next(reports), nodes.methods["REPLICATE"]
+        second, asked_again = next(reports), nodes.methods["REPLICATE"] - asked
+        nodes.wiped = {0}
+        # Some partitions have both disks, so those must be examined again.
+        follows = {0: first[0]} in itertools.islice(reports, 100)
+        watch.terminate()
+    assert first == second == {disk: 8 * len(nodes.partitions[disk]) for disk in (0, 2)}
+    assert follows and asked_again == 0 < nodes.methods["REPLICATE"] - asked < asked / 2
 
 
 def test_a_watch_draws_a_bar_on_a_terminal(nodes):

@@ -68,6 +68,7 @@ class Simulation:
     bodies    what a host answers to each request that starts with these words, whatever is true
     facts     what every filter says of its node
     requests  how many each host has had
+    methods   how many there have been of each method
     """
 
     def __init__(
@@ -113,6 +114,7 @@ class Simulation:
         self.bodies: dict[tuple[int, str], bytes] = {}
         self.facts: dict[str, Any] = dict(_FACTS)
         self.requests: collections.Counter[int] = collections.Counter()
+        self.methods: collections.Counter[str] = collections.Counter()
 
     def __enter__(self) -> Simulation:
         for host, listener in enumerate(self._listeners):
@@ -173,6 +175,7 @@ class Simulation:
             if host in self.delays:
                 await asyncio.sleep(self.delays[host])
             method, path, _ = head.split(" ", 2)
+            self.methods[method] += 1
             is_ours = STATUS_HEADER in head and host not in self.stock
             status, body = self._answer(host, method, path, is_ours)
             echo = f"{STATUS_HEADER}: {VERSION}\r\n" if is_ours else ""

@@ -93,6 +93,14 @@ class Census:
             return False
         return len(seen) <= 1 + (AWAY in seen)
 
+    def state_of(self, partition: int) -> object:
+        """What changes whenever the partition's archives do. None if the digests cannot tell."""
+        digests = [row[partition] for row in self._digests]
+        if self.mute or partition in self.strays or UNASKED in digests:
+            return None
+        primaries = self.primaries(partition)
+        return digests, primaries, [self.disks[id_].state for id_ in primaries]
+
     def looks(self, partition: int) -> list[tuple[int, Look]]:
         """For each disk that answers and has to do with the partition, by its id."""
         digests = [row[partition] for row in self._digests]

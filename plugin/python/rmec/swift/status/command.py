@@ -140,11 +140,13 @@ def _watch(look: Callable[[], Report], display: _Display, pause: float) -> Statu
 
 def _run(arguments: argparse.Namespace) -> Status:
     # Only now, so that a machine without Swift gets a sentence and the right exit status.
-    from .health import Limits
+    from .health import Limits, Memory
     from .survey import survey
 
+    memories: dict[int, Memory] = {}
+
     def look() -> Report:
-        return survey(arguments.swift_dir, Limits(arguments.budget, arguments.timeout))
+        return survey(arguments.swift_dir, Limits(arguments.budget, arguments.timeout), memories)
 
     with contextlib.closing(_display(arguments)) as display:
         if arguments.watch:

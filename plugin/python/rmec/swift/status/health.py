@@ -32,7 +32,19 @@ class DiskFigures(NamedTuple):
     estimated: bool
 
 
-def _examine(census: Census, sample: Sample, count: int, limits: Limits) -> None:
+class _Examined(NamedTuple):
+    state: object
+    finding: Finding
+    reads: int
+
+
+# What a survey leaves to the next, by partition, so that a watch asks only about what has changed.
+Memory = dict[int, _Examined]
+
+
+def _examine(census: Census, sample: Sample, count: int, limits: Limits, memory: Memory) -> None:
+    earlier = dict(memory)
+    memory.clear()
     client = Client(limits.timeout, patience=limits.timeout)
     waiting = enumerate(sample)
     begun: list[Examination] = []
@@ -44,15 +56,24 @@ def _examine(census: Census, sample: Sample, count: int, limits: Limits) -> None
     def attempt(partition: int, allowance: float) -> bool:
         """Returns False if a disk failed, which the next attempt will do without."""
         nonlocal spent
+        state = census.state_of(partition)
+        if partition in earlier and earlier[partition].state == state:
+            memory[partition] = known = earlier[partition]
+            sample.findings[partition] = known.finding
+            # It counts against the budget again, so the sample and the memory keep their size.
+            spent += known.reads
+            return True
         examination = Examination(client, census, partition, allowance)
         begun.append(examination)
         try:
-            sample.findings[partition] = examination.run()
+            sample.findings[partition] = finding = examination.run()
         except Unanswered as error:
             return isinstance(error, Busy)
         finally:
             begun.remove(examination)
             spent += examination.questions.reads
+        if state:
+            memory[partition] = _Examined(state, finding, examination.questions.reads)
         return True
 
     def work(_: int) -> None:
@@ -122,13 +143,13 @@ def _weakest(
 
 
 def judge(
-    policy: Policy, disks: Mapping[int, Disk], limits: Limits
+    policy: Policy, disks: Mapping[int, Disk], limits: Limits, memory: Memory
 ) -> tuple[PolicyReport, dict[int, DiskFigures]]:
     """`disks` and the figures that are returned are by the disks' ids in the policy's ring."""
     census = Census(Client(limits.timeout), policy, disks)
     settled = _Settled(census)
     sample = Sample(census, settled.others)
-    _examine(census, sample, len(settled.others), limits)
+    _examine(census, sample, len(settled.others), limits, memory)
 
     weighted = [*settled.weighted(), *sample.weighted()]
     groups = _groups(weighted)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Sequence
 
 from .client import Client, Disk, Server
-from .health import DiskFigures, Limits, judge
+from .health import DiskFigures, Limits, Memory, judge
 from .nodes import ask_nodes
 from .policies import Policy, read_policies
 from .report import OK, DeviceReport, Report
@@ -61,7 +61,8 @@ def _device_report(disk: Disk, shares: Sequence[DiskFigures]) -> DeviceReport:
     return report
 
 
-def survey(swift_dir: Path, limits: Limits) -> Report:
+def survey(swift_dir: Path, limits: Limits, memories: dict[int, Memory]) -> Report:
+    """`memories` is by the policy's index. It is read, and left ready for the next survey."""
     began = time.monotonic()
     report = Report(time.time(), 0, [])
     hardware = _Hardware()
@@ -77,7 +78,7 @@ def survey(swift_dir: Path, limits: Limits) -> Report:
 
     shares: dict[Disk, list[DiskFigures]] = collections.defaultdict(list)
     for policy, disks in rings:
-        health, figures = judge(policy, disks, limits)
+        health, figures = judge(policy, disks, limits, memories.setdefault(policy.index, {}))
         report.policies.append(health)
         for id_, disk in disks.items():
             shares[disk].append(figures[id_])
