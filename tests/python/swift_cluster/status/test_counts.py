@@ -227,4 +227,5 @@ def test_the_commands_that_it_prints_rebuild_the_weakest_partitions(cluster):
     nodes = {node["ip"]: node for node in look(cluster, 0)["nodes"]}
     worked = {ip for ip, node in nodes.items() if node["reconstructor_time"]}
     assert worked == {advice["host"] for advice in commands}
-    assert all(nodes[ip]["bytes_fetched"] > 0 for ip in worked)
+    # The first rebuilds both archives from one fetch, which leaves nothing for another.
+    assert [ip for ip in worked if nodes[ip]["bytes_fetched"]] == [commands[0]["host"]]
