@@ -10,6 +10,7 @@ import signal
 import subprocess
 
 import pytest
+from swift.common.ring import RingData
 
 from benchmark.simulation import Simulation
 from cluster import Policy
@@ -250,6 +251,11 @@ def test_what_cannot_be_read_or_judged_is_named(nodes, tmp_path):
     shutil.copy(nodes.root / "object-1.ring.gz", tmp_path)
     (tmp_path / "object-2.ring.gz").write_bytes(b"torn")
     conf = conf.replace("parity_fragments = 2", "parity_fragments = 3")
-    (tmp_path / "swift.conf").write_text(conf + section.replace(":1]", ":2]"))
-    wrong_size, torn = problems()
+    growing = RingData.load(str(nodes.root / "object-1.ring.gz"))
+    growing.next_part_power = 8
+    growing.save(str(tmp_path / "object-3.ring.gz"))
+    others = (section.replace(":1]", f":{index}]") for index in (2, 3))
+    (tmp_path / "swift.conf").write_text("".join((conf, *others)))
+    wrong_size, torn, raised = problems()
+    assert "partition power is being raised" in raised
     assert "6 replicas, not 7" in wrong_size and "cannot be judged" in torn
