@@ -22,7 +22,7 @@ from rich.text import Text
 from cluster import OURS, STOCK, MultiHostCluster, Policy, mix
 
 _POLICY = Policy("gold", "isa_l_rs_cauchy", 10, 4)
-_COLUMNS = 124
+_COLUMNS = 128
 _CELL_WIDTH, _CELL_HEIGHT, _MARGIN = 7.8, 17, 14
 _THEME = TerminalTheme(
     (24, 26, 31),
