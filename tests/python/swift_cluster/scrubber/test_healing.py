@@ -237,12 +237,12 @@ def test_an_object_that_the_reconstructor_skipped_is_seen_to_and_then_rebuilt(cl
     original = files(cluster)
     cluster.wipe(3, "small")
     wrong = plant(cluster, path, 1, segment=2)
+    # With k left, only the MD5 shows that anything is amiss.
+    cluster.relays[5].fault = Fault(down=True)
     cluster.reconstruct(4, ours=True, rmec_min_archive_size=1)
     record = SkippedObjects({"recon_cache_path": cluster.root}, "d4")
     assert [skipped.path for skipped in record] == [f"/a/{path}"]
 
-    # With k left, only the MD5 shows that anything is amiss.
-    cluster.relays[5].fault = Fault(down=True)
     scrub(cluster, "--heal", "--devices", "d4")
     assert recon(cluster)["d4"]["damage"][0]["unresolved"] == "its archives do not give its MD5"
     assert (quarantined(cluster), len(list(record))) == ([], 1)
