@@ -19,6 +19,8 @@ PARTS = {
     "swift-losses": "swift_losses",
     "swift-clients": "swift_clients",
     "scrub": "scrub",
+    "status": "status_ring",
+    "time-left": "status_time_left",
 }
 
 
