@@ -153,9 +153,11 @@ def test_what_a_full_disk_refuses_is_not_counted_as_rebuilt(cluster):
     before = fill(cluster, "isa-l", sizes=(0, 900, MIB, 12 * MIB))
     with cluster.full(3):
         run = rebuild(cluster)
-    assert list(cluster.archives(3, "isa-l").values()) == [b""]
+    # Swift 2.30 lets a full disk take the empty archive, and 2.35 does not.
+    taken = list(cluster.archives(3, "isa-l").values())
+    assert taken in ([], [b""])
     assert [counted(run, what) for what in ("rebuilt from traces", "from whole", "failed")] == [
-        0, 1, 3
+        0, len(taken), 4 - len(taken)
     ]
     assert_rebuilt(cluster, before, "isa-l")
 
