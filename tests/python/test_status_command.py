@@ -171,7 +171,9 @@ def test_the_page_explains_every_key_of_the_json(nasty):
             yield from keys(inner)
 
     page = (SOURCE / "docs/status.md").read_text()
-    with subprocess.Popen(command(nasty, "--watch", "--json"), stdout=subprocess.PIPE) as watch:
+    # A shell ignores SIGINT for what it starts in the background, and children inherit that.
+    words = ["env", "--default-signal=INT", *command(nasty, "--watch", "--json")]
+    with subprocess.Popen(words, stdout=subprocess.PIPE) as watch:
         report = json.loads(watch.stdout.readline())
         watch.send_signal(signal.SIGINT)
     assert watch.returncode == 1
