@@ -117,7 +117,7 @@ def test_a_helper_that_stops_a_byte_short_commits_nothing_wrong(cluster):
         cluster.write_rings(remote=remote)
         sent.append(assert_rebuilt(cluster, before, rmec_min_archive_size="10M").sent[8])
         cluster.wipe(3, "ours")
-    cluster.relays[8].fault = Fault(cut_after=sent[1] - sent[0] - len("\r\n0\r\n\r\n") - 1)
+    cluster.relays[8].fault = Fault(cut_after=sent[1] - sent[0] - 1)
     assert "/d8" in assert_rebuilt(cluster, before, rmec_min_archive_size="10M").log
 
 

@@ -79,6 +79,16 @@ def test_helpers_without_the_filter_cost_no_more_than_whole_fragments(cluster, w
     assert archives_sent(assert_rebuilt(cluster, before), before) < most
 
 
+@pytest.mark.parametrize("filters", [True, False])
+def test_an_objects_name_may_hold_any_character(cluster, filters):
+    cluster.fill({"small/a b%2F?#\N{SNOWMAN}/\n": MIB})
+    before = cluster.archives(3, "small")
+    cluster.wipe(3, "small")
+    for disk in range(6):
+        cluster.set_filter(disk, filters)
+    assert len(before) == 1 and counted(assert_rebuilt(cluster, before, "small"), "failed") == 0
+
+
 def test_helpers_in_another_region_are_spared(cluster):
     before = fill(cluster)
     cluster.write_rings(remote=(12, 13))

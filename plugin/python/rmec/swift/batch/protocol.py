@@ -23,7 +23,7 @@ _HASH = re.compile("[0-9a-f]{32}")
 _TIMESTAMP = re.compile(r"[0-9]{10}\.[0-9]{5}(_[0-9a-f]{16})?")
 _FRAME = struct.Struct("<HBI")
 # Frames are gathered for a write until there are this many bytes, or for this long.
-_WRITE_BYTES, _WRITE_SECONDS = 64 << 10, 0.02
+_WRITE_BYTES, _WRITE_SECONDS = 128 << 10, 0.02
 
 
 class Name(NamedTuple):

@@ -17,7 +17,7 @@ K = TypeVar("K")
 
 # A helper may take this many times as long over a piece as its peers took over their first.
 _FACTOR = 4
-_ROOM = 512 << 10  # bytes of one answer that are held
+_ROOM = 128 << 10  # bytes of one answer that are held; more would crowd the CPU's cache
 
 
 class Lagging(HelperFailed):

@@ -3,8 +3,9 @@ from __future__ import annotations
 
 import contextlib
 from typing import Any, Callable, Iterator, Mapping, Sequence
+from urllib.parse import quote
 
-from swift.common.bufferedhttp import http_connect
+from swift.common.bufferedhttp import BufferedHTTPConnection
 
 from ..batch import protocol
 from ..batch.protocol import Frame, Wish
@@ -55,6 +56,17 @@ class Helper:
         self._partition: int = job["partition"]
         self._count = count
 
+    def _connect(self, method: str, path: str, headers: Mapping[str, str]) -> Any:
+        host, port, device = self.device.address
+        link = BufferedHTTPConnection(host, port)
+        # Then the answer has no chunks, which would cost each end two copies of every byte.
+        link._http_vsn_str = "HTTP/1.0"
+        link.putrequest(method, quote(f"/{device}/{self._partition}{path}"))
+        for name, value in headers.items():
+            link.putheader(name, value)
+        link.endheaders()
+        return link
+
     @contextlib.contextmanager
     def _exchange(
         self, method: str, path: str, headers: Mapping[str, str], body: bytes = b""
@@ -71,7 +83,7 @@ class Helper:
         while True:
             self.device.wait_for_turn()
             with Timeout(self._daemon.conn_timeout, unreachable):
-                link = http_connect(*self.device.address, self._partition, method, path, headers)
+                link = self._connect(method, path, headers)
             with contextlib.closing(link):
                 link.send(body)
                 with contextlib.closing(link.getresponse()) as response:
@@ -90,7 +102,8 @@ class Helper:
                 raise NoBatches("it takes no batches")
             if (response.status, response.getheader(*marked)) != (200, protocol.VERSION):
                 raise HelperFailed(Trouble.ABSENT, f"it answered {response.status}")
-            for frame in protocol.unpack_frames(response.read, self._policy.fragment_size):
+            read = response.read if response.chunked else response.fp.read
+            for frame in protocol.unpack_frames(read, self._policy.fragment_size):
                 if verb == protocol.READ and isinstance(frame[1], bytes):
                     self._count(len(frame[1]))
                 yield frame
