@@ -57,6 +57,8 @@ def rows(options: Options) -> Iterator[Row]:
     relative to the time that was truly left, in each survey from a fifth of the rebuild on."""
     with MultiHostCluster([_POLICY], part_power=6) as cluster:
         cluster.fill(mix.named(_POLICY.name, mix.sample(300 if options.quick else 1500, mix.SMALL)))
+        # A running cluster has its suffixes' hashes cached. The first pass computes them.
+        cluster.reconstruct(OURS, together=True)
         for link, rate in ("no limit", None), ("25 Mbit/s", 25e6 / 8):
             cluster.inbound.bytes_per_second = rate
             yield {"link": link, **_watch_rebuild(cluster)}
