@@ -68,7 +68,7 @@ def _session() -> str:
     running = [state for state in _ERASE.split(shown.decode()) if state.rstrip().endswith("left")]
     prompt = "\x1b[1;34m$\x1b[0m rmec-swift-status"
     text = f"{prompt}\n{survey}\n{prompt} --watch\n{running[len(running) // 2]}"
-    return text.replace("\r\n", "\n")
+    return text.replace("\r\n", "\n").replace(str(cluster.root), "\N{HORIZONTAL ELLIPSIS}")
 
 
 def _rows(session: str) -> Iterator[list[Segment]]:
