@@ -1,11 +1,10 @@
 """Green threads. Swift is leaving eventlet, so this is the only module that names it."""
 from eventlet import GreenPool, Timeout, sleep, spawn, spawn_n
-from eventlet.event import Event
-from eventlet.queue import Empty, Full, LightQueue
+from eventlet.queue import Empty, LightQueue
 from eventlet.semaphore import Semaphore
 from eventlet.tpool import execute as in_thread
 
 __all__ = [
-    "Empty", "Event", "Full", "GreenPool", "LightQueue", "Semaphore", "Timeout", "in_thread",
-    "sleep", "spawn", "spawn_n",
+    "Empty", "GreenPool", "LightQueue", "Semaphore", "Timeout", "in_thread", "sleep", "spawn",
+    "spawn_n",
 ]
