@@ -123,7 +123,7 @@ def test_an_answer_that_is_malformed_marks_its_disk_and_no_pickle_runs_code(node
 @pytest.fixture
 def nasty(nodes):
     nodes.wiped = {0}
-    trouble = {"object": f"/a/c/{NASTY}\udc80", "policy": 1, "reason": NASTY}
+    trouble = {"object": f"/a/c/{NASTY}\udc80", "policy": 1, "partition": 7, "reason": NASTY}
     nodes.facts.update(release=NASTY, kernel=NASTY, config=NASTY, findings=[trouble])
     return nodes
 

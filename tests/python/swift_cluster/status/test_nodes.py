@@ -21,7 +21,7 @@ def ask(cluster, method, path, version="1", policy="1"):
 def test_a_node_tells_its_release_its_counters_and_its_open_findings(cluster):
     damage = [
         {"object": "/a/c/healed", "policy": 1, "device": "x", "quarantined": True},
-        {"object": "/a/c/wrong", "policy": 1, "device": "y", "quarantined": False},
+        {"object": "/a/c/wrong", "policy": 1, "partition": 5, "quarantined": False},
     ]
     recon = {
         "rmec": {f"worker-{n}": {"bytes_saved": 10 + n, "bytes_fetched": 1} for n in (0, 1)},
@@ -57,7 +57,8 @@ def test_a_finding_of_the_real_scrubber_is_open_until_it_is_healed(cluster):
     scrub(host)
     [node] = (one for one in look(cluster, 1)["nodes"] if one["scrubber_time"])
     assert node["scrubber_time"] >= began and node["open_findings"] == 1
-    assert node["findings"][0]["object"] == "/a/p/o"
+    [finding] = node["findings"]
+    assert (finding["object"], finding["partition"]) == ("/a/p/o", cluster.partition_of("p/o"))
 
     # The first report of the next pass, which has not yet come to the object.
     recon = json.loads((cluster.folder(host) / "object.recon").read_text())

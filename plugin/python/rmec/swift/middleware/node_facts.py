@@ -35,7 +35,12 @@ def _skipped(conf: Mapping[str, str]) -> dict[str, Any]:
     folders = sorted(SkippedObjects(conf, "").folder.glob("*"))
     records = itertools.chain.from_iterable(SkippedObjects(conf, path.name) for path in folders)
     named = [
-        {"object": record.path, "policy": record.policy, "reason": record.reason}
+        {
+            "object": record.path,
+            "policy": record.policy,
+            "partition": record.partition,
+            "reason": record.reason,
+        }
         for record in itertools.islice(records, _MOST_NAMED)
     ]
     return {"skipped_objects": len(named) + sum(1 for _ in records), "skipped": named}
@@ -59,6 +64,7 @@ def _findings(latest: Mapping[str, Any], finished: Mapping[str, Any]) -> dict[st
         {
             "object": damage.get("object"),
             "policy": damage.get("policy"),
+            "partition": damage.get("partition"),
             "reason": damage.get("unresolved") or f"wrong archive on {damage.get('device')}",
         }
         for record in passes

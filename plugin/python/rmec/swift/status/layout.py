@@ -219,14 +219,15 @@ def _nodes(nodes: Sequence[NodeReport], now: float) -> Iterator[Block]:
         [(node.status or None, _node_cells(node, now)) for node in nodes],
     )
     troubles = [
-        (Status.DEGRADED, (kind, one.object, str(one.policy), one.reason))
+        (Status.DEGRADED, (kind, one.object, str(one.policy), str(one.partition), one.reason))
         for node in nodes
         for kind, found in (("scrubber", node.findings), ("reconstructor", node.skipped))
         for one in found
     ]
     if troubles:
         yield Line("Objects that need a look", is_heading=True)
-        yield Table(("Reported by", "Object", ">Policy", "Reason"), troubles[:MOST_ROWS])
+        heads = "Reported by", "Object", ">Policy", ">Partition", "Reason"
+        yield Table(heads, troubles[:MOST_ROWS])
 
 
 def _safe(block: Block) -> Block:

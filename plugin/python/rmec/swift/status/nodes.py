@@ -24,6 +24,11 @@ _FACTS = {
 }
 
 
+def _trouble(one: Any) -> Trouble:
+    where = int(one["policy"]), int(one["partition"])
+    return Trouble(str(one["object"]), *where, str(one["reason"]))
+
+
 def _read_facts(server: Server, node: NodeReport, facts: Any) -> str:
     """Returns the node's identity."""
     for name, kind in _FACTS.items():
@@ -31,8 +36,7 @@ def _read_facts(server: Server, node: NodeReport, facts: Any) -> str:
         if value is not None and (kind is str or math.isfinite(value)):
             setattr(node, name, kind(value))
     node.skipped, node.findings = (
-        [Trouble(str(one["object"]), int(one["policy"]), str(one["reason"])) for one in facts[name]]
-        for name in ("skipped", "findings")
+        list(map(_trouble, facts[name])) for name in ("skipped", "findings")
     )
     server.config = facts["config"] and str(facts["config"])
     return str(facts["identity"])

@@ -113,6 +113,7 @@ class Trouble:
 
     object: str
     policy: int
+    partition: int
     reason: str
 
 
