@@ -219,3 +219,8 @@ def test_a_link_makes_it_the_program_that_swift_init_starts(tmp_path):
 def test_a_bad_setting_stops_the_daemon_with_its_name(cluster):
     with pytest.raises(RuntimeError, match="rmec_plan_cache_size must be a whole number"):
         cluster.reconstruct(4, True, rmec_plan_cache_size="many")
+
+
+def test_a_misspelt_setting_gets_a_warning(cluster):
+    log = rebuild(cluster, rmec_bytes_per_sec="1M", rmec_bytes_per_second="1M").log
+    assert log.count("no setting") == 1 and "no setting rmec_bytes_per_sec," in log

@@ -1,7 +1,7 @@
 """The options of [object-reconstructor] that are ours."""
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Mapping
 
 from rmec import _rmec
@@ -31,3 +31,9 @@ class Settings:
             real(conf, "rmec_objects_per_second", 0, 0),
             size(conf, "rmec_bytes_per_second", 0, 0, 1 << 62),
         )
+
+
+def unknown_options(conf: Mapping[str, str]) -> list[str]:
+    """Those that look like ours, and are not. The filter's own may come from [DEFAULT]."""
+    known = {"rmec_allow_heal", *(f"rmec_{field.name}" for field in fields(Settings))}
+    return sorted(name for name in conf if name.startswith("rmec_") and name not in known)

@@ -16,6 +16,7 @@ import rmec
 from ..common.policy import UnknownPolicy
 from ..common.settings import BadSetting
 from ..rebuild.handover import Rebuilder
+from ..rebuild.settings import unknown_options
 from ..scrub.subject import code_of
 
 _SIZE_KEY = "X-Object-Sysmeta-Ec-Content-Length"
@@ -37,6 +38,8 @@ class TraceReconstructor(ObjectReconstructor):  # type: ignore[misc]
         super().__init__(conf, logger)
         # The hooks for codes that are not MDS know it by this name.
         self.rmec_rebuilder = Rebuilder(self, tally=self._tally)
+        for name in unknown_options(conf):
+            self.logger.warning("rmec: there is no setting %s, so it is ignored", name)
         self._known: dict[int, bool] = {}
         self._totals = collections.Counter(dict.fromkeys(_COUNTERS, 0))
         self._recon_key = "all"
