@@ -116,12 +116,13 @@ def main() -> None:
                 print(
                     "\nThe same objects under three policies, and a disk rebuilt under each:\n\n"
                     f"{'policy':22}{'reconstructor':14}{'bytes between hosts':>20}"
-                    f"{'for a byte':>11}{'requests':>10}{'seconds':>9}"
+                    f"{'per byte':>11}{'requests':>10}{'seconds':>9}"
                 )
             _compare(cluster, policy, lost, original)
     print(
-        '\n"For a byte" is the bytes between hosts for each byte that was restored.\n'
-        "Requests and seconds are of a pass on every host, with its search for what is missing.\n"
+        '\n"Per byte" is the bytes between hosts for each byte that was restored.\n'
+        "Requests and seconds are of a pass on every host, with its search for what is missing,\n"
+        "which the figures in the README leave out.\n"
         "Every disk ended identical to the original. The cluster is stopped and removed.\n"
         "Loopback is never the bottleneck; less traffic saves time where the network is."
     )
