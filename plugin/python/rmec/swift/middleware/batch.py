@@ -8,12 +8,12 @@ from functools import cache, partial
 from typing import Any, Callable, Iterable, Iterator, Mapping
 
 from swift.common import swob
-from swift.common.storage_policy import EC_POLICY, POLICIES, PolicyError
+from swift.common.storage_policy import PolicyError
 
 from ..batch import protocol
 from ..batch.shelf import Shelf
 from ..common.concurrency import Timeout, sleep
-from .router import router_of
+from .router import ec_policy_of, router_of
 
 BATCH_KEY = "HTTP_" + protocol.BATCH_HEADER.upper().replace("-", "_")
 
@@ -78,9 +78,7 @@ class BatchService:
         path = _PATH.fullmatch(request.path_info)
         if request.method != "GET" or not path:
             raise ValueError("a batch is a GET of /DEVICE/PARTITION")
-        policy = POLICIES.get_by_index(request.headers.get("X-Backend-Storage-Policy-Index"))
-        if policy is None or policy.policy_type != EC_POLICY:
-            raise ValueError("a batch needs an erasure-coding policy")
+        policy = ec_policy_of(request, "batch")
         items: Iterable[Any]
         verb, items = protocol.unpack_request(_body(request), policy.fragment_size)
         manager, device = self._router()[policy], swob.wsgi_to_str(path[1])

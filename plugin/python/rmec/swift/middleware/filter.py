@@ -6,7 +6,7 @@ import re
 from typing import Any, Callable, Iterable
 
 from swift.common import swob
-from swift.common.storage_policy import EC_POLICY, POLICIES, PolicyError
+from swift.common.storage_policy import PolicyError
 from swift.common.utils import get_logger
 
 import rmec
@@ -16,6 +16,7 @@ from ..common.archive_file import ArchiveFile
 from ..common.wire import QUERY_HEADER, VERIFIED_HEADER
 from .batch import BATCH_KEY, BatchService
 from .guard import guard_reads
+from .router import ec_policy_of
 from .scrub import SCRUB_KEY, ScrubService
 from .status import STATUS_KEY, StatusService
 from .traces import UNTRACEABLE, Traces
@@ -39,9 +40,7 @@ def _parse(request: swob.Request) -> tuple[bytes, int, int]:
         raise ValueError(f"a query is 1 to {_rmec.MAX_QUERY} bytes in hexadecimal")
     if request.method not in ("GET", "HEAD"):
         raise ValueError("a query goes with GET or HEAD")
-    policy = POLICIES.get_by_index(request.headers.get("X-Backend-Storage-Policy-Index"))
-    if policy is None or policy.policy_type != EC_POLICY:
-        raise ValueError("a query needs an erasure-coding policy")
+    policy = ec_policy_of(request, "query")
     query = bytes.fromhex(text)
     rmec.trace_size(policy.fragment_size, query)
     start = _RANGE.fullmatch(request.headers.get("Range", "bytes=0-"))

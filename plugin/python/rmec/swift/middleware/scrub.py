@@ -8,7 +8,7 @@ import re
 from typing import Any, Callable, Iterable, Iterator, Mapping, NamedTuple
 
 from swift.common import swob
-from swift.common.storage_policy import EC_POLICY, POLICIES, PolicyError
+from swift.common.storage_policy import PolicyError
 
 import rmec
 
@@ -22,7 +22,7 @@ from ..scrub.healing import Refused, heal
 from ..scrub.peers import Peers
 from ..scrub.state import StateFiles
 from ..scrub.subject import Holder, Piece, Subject, Version
-from .router import router_of
+from .router import ec_policy_of, router_of
 
 SCRUB_KEY = "HTTP_" + protocol.SCRUB_HEADER.upper().replace("-", "_")
 
@@ -124,9 +124,7 @@ class ScrubService:
         path = _PATH.fullmatch(request.path_info)
         if not path:
             raise ValueError("the path must be /DEVICE/PARTITION or /DEVICE/PARTITION/HASH")
-        policy = POLICIES.get_by_index(request.headers.get("X-Backend-Storage-Policy-Index"))
-        if policy is None or policy.policy_type != EC_POLICY:
-            raise ValueError("a scrub needs an erasure-coding policy")
+        policy = ec_policy_of(request, "scrub")
         manager = self._router[policy]
         if not manager.get_dev_path(path[1]):
             raise _Refusal(507, "it is unmounted")

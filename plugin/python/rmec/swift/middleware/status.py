@@ -9,7 +9,7 @@ import time
 from typing import Any, Callable, Iterable, Iterator, Mapping
 
 from swift.common import swob
-from swift.common.storage_policy import EC_POLICY, POLICIES, PolicyError
+from swift.common.storage_policy import PolicyError
 from swift.obj import diskfile
 
 from ..common.concurrency import Semaphore, Timeout, in_thread, spawn
@@ -17,7 +17,7 @@ from ..common.private import has_names
 from ..common.status_wire import MOST_SUFFIXES, STATUS_HEADER, SUFFIX, VERSION
 from .inventory import Inventory
 from .node_facts import node_facts
-from .router import router_of
+from .router import ec_policy_of, router_of
 
 STATUS_KEY = "HTTP_" + STATUS_HEADER.upper().replace("-", "_")
 
@@ -102,9 +102,7 @@ class StatusService:
     def _inventory(self, request: swob.Request, device: str) -> Inventory:
         if not self._fits:
             raise _refusal(501, "its rmec does not know its Swift; its log says why")
-        policy = POLICIES.get_by_index(request.headers.get("X-Backend-Storage-Policy-Index"))
-        if policy is None or policy.policy_type != EC_POLICY:
-            raise ValueError("a status request needs an erasure-coding policy")
+        policy = ec_policy_of(request, "status request")
         manager = self._router()[policy]
         path = manager.get_dev_path(device)
         if not path:
