@@ -8,6 +8,9 @@ QUERY_HEADER = "X-Backend-Rmec-Query"
 # Goes with a query whose answer the asker verifies. The helper then does not hash its archive.
 VERIFIED_HEADER = "X-Backend-Rmec-Verified"
 
+# The bytes of a fragment's header, under every backend.
+HEADER_SIZE = 80
+
 # Fragments that are smaller than this are read, traced and sent several at a time.
 _BLOCK_BYTES = 256 << 10
 

@@ -25,9 +25,9 @@ from ..common.concurrency import spawn_n
 from ..common.policy import UnknownPolicy, checked_code
 from ..common.private import has_names
 from ..common.quarantine import can_quarantine, quarantine, spare_folders
+from ..common.wire import HEADER_SIZE
 from .router import servers_router
 
-_HEADER_SIZE = 80
 _AUDIT_CHUNK = 1 << 20
 _NAMES = (
     "ECDiskFileManager.diskfile_cls",
@@ -84,7 +84,7 @@ def _guarded_reader(stock: Any, code: rmec.Code, size: int, logger: Any) -> type
             """Goes by the first header that is to be read. Without checks, all is left to Swift."""
             if self._has_checks is None:
                 try:
-                    header = os.pread(self._fp.fileno(), _HEADER_SIZE, first)
+                    header = os.pread(self._fp.fileno(), HEADER_SIZE, first)
                     self._has_checks = is_layered or rmec.inspect(header).crc32
                 except (rmec.Error, OSError):
                     self._has_checks = True

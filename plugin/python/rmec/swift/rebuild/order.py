@@ -10,9 +10,8 @@ import rmec
 
 from ..batch.protocol import Name, Wish, segments_in
 from ..batch.shelf import Shelf
+from ..common.wire import HEADER_SIZE
 from ..scrub.subject import Holder, Subject, Version
-
-_HEADER_SIZE = 80
 
 
 class Unusable(Exception):
@@ -71,7 +70,7 @@ def _size_by_headers(policy: Any, file: BinaryIO, length: int) -> int:
     if not length:
         return 0
     whole = (length - 1) // policy.fragment_size
-    header = os.pread(file.fileno(), _HEADER_SIZE, whole * policy.fragment_size)
+    header = os.pread(file.fileno(), HEADER_SIZE, whole * policy.fragment_size)
     return int(whole * policy.ec_segment_size + rmec.inspect(header).data_size)
 
 

@@ -13,11 +13,11 @@ from pyeclib.ec_iface import ECDriverError
 import rmec
 
 from ..common.concurrency import sleep
+from ..common.wire import HEADER_SIZE
 from .disk import Archive
 from .signatures import Fault, cross_check, stripes
 from .subject import Flaw, Holder, Piece, Pieces, Subject
 
-_HEADER_SIZE = 80
 
 # The id under which a file that is read from our own disk takes part.
 OWN_DISK = -1
@@ -36,7 +36,7 @@ def _is_same(code: rmec.Code, fragment: bytes, index: int, encoded: Sequence[byt
     """For a fragment that has passed its own checks. Its header may be another release's."""
     if fragment == encoded[index]:
         return True
-    if fragment[_HEADER_SIZE:] != encoded[index][_HEADER_SIZE:]:
+    if fragment[HEADER_SIZE:] != encoded[index][HEADER_SIZE:]:
         return False
     if rmec.inspect(fragment).spec is None:
         return True
