@@ -121,12 +121,11 @@ class Feeds(Generic[K]):
         for answer in self._answers.values():
             answer.close()
 
-    def _allowance(self, answer: _Answer, peers: list[_Answer], judged: int) -> float:
-        if answer.is_awaited or len(peers) < judged:
+    def _allowance(self, answer: _Answer, usual: float | None) -> float:
+        if answer.is_awaited or usual is None:
             return self._timeout
         # One that has been in trouble lately gets little more time than its peers.
         patience = self._patience / (10 if answer.helper.device.avoided else 1)
-        usual = statistics.median_high(peer.first_seconds for peer in peers)
         return min(patience + _FACTOR * usual, self._timeout)
 
     def _wait(self, answers: Collection[_Answer]) -> list[_Answer]:
@@ -136,10 +135,11 @@ class Feeds(Generic[K]):
         while pending := [answer for answer in answers if not answer.is_ready()]:
             if overdue := [answer for answer in overdue if answer in pending]:
                 return overdue
-            peers = [answer for answer in answers if answer.items and not answer.is_awaited]
+            peers = [one.first_seconds for one in answers if one.items and not one.is_awaited]
             judged = sum(not answer.is_awaited for answer in pending)
+            usual = statistics.median_high(peers) if 0 < judged <= len(peers) else None
             waited = time.monotonic() - began
-            left = {answer: self._allowance(answer, peers, judged) - waited for answer in pending}
+            left = {answer: self._allowance(answer, usual) - waited for answer in pending}
             if overdue := [answer for answer in pending if left[answer] < 0]:
                 # If it was this process that stood still, their answers are here already.
                 sleep(self._patience / 10)
