@@ -14,6 +14,7 @@ NEWER = sorted(path.stem for path in CORPUS.glob("v2-*.stripe"))
 TODAYS_COMMAND = Path(os.environ["RMEC_TODAY"], "rmec")
 
 before_format_2 = pytest.mark.releases("1.0.0")
+since_format_2 = pytest.mark.releases("1.1.0", "1.2.0")
 
 
 def fragments_of(name):
@@ -27,8 +28,7 @@ def test_this_is_that_release():
 
 
 @pytest.mark.parametrize(
-    "spec",
-    ["10+4", "rm(4,2,3)", pytest.param("rm_layered:10+4", marks=pytest.mark.releases("1.1.0"))],
+    "spec", ["10+4", "rm(4,2,3)", pytest.param("rm_layered:10+4", marks=since_format_2)]
 )
 @pytest.mark.parametrize(
     "writer, reader", [(TODAYS_COMMAND, "rmec"), ("rmec", TODAYS_COMMAND)], ids=["down", "up"]

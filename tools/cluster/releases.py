@@ -8,7 +8,8 @@ from pathlib import Path
 import rmec
 
 STOCK, OURS = "stock", "ours"
-_COMMITS = {"1.0.0": "2c4350d", "1.1.0": "f88aa65"}
+_SOURCE = Path(__file__).parents[2]
+_COMMITS = dict(map(str.split, (_SOURCE / "tests/packages/releases.txt").read_text().splitlines()))
 
 
 def python_path_of(release: str, scratch: Path) -> Path | None:
@@ -20,16 +21,15 @@ def python_path_of(release: str, scratch: Path) -> Path | None:
     folder = scratch / f"release-{release}"
     swift = folder / "rmec/swift"
     if not swift.exists():
-        source = Path(__file__).parents[2]
-        archive = subprocess.check_output(["git", "-C", source, "archive", tree])
+        archive = subprocess.check_output(["git", "-C", _SOURCE, "archive", tree])
         package = Path(rmec.__file__).parent
         shutil.copytree(package, swift.parent, ignore=shutil.ignore_patterns("swift"))
         swift.mkdir()
         subprocess.run(["tar", "-x", "-C", swift], input=archive, check=True)
-        # Both releases' rmec.swift work with this hook, which knows every type.
-        hook = f"{_COMMITS['1.1.0']}:plugin/python/_rmec_hook.py"
+        # The hook of 1.0.0 does not know every type, and its rmec.swift works with the next one.
+        hook = f"{_COMMITS['1.1.0' if release == '1.0.0' else release]}:plugin/python/_rmec_hook.py"
         with open(folder / "_rmec_hook.py", "wb") as file:
-            subprocess.run(["git", "-C", source, "show", hook], stdout=file, check=True)
+            subprocess.run(["git", "-C", _SOURCE, "show", hook], stdout=file, check=True)
         if (swift / "_non_mds.py").exists():
             # Where today's driver looks for the hooks.
             (swift / "non_mds.py").write_text("from ._non_mds import attach\n")

@@ -123,13 +123,13 @@ def test_a_full_disk_takes_nothing(cluster):
 def test_each_host_runs_the_filter_that_it_is_given(cluster):
     before, lost, partner = lose_one(cluster, 4 * MIB)
     sent = {}
-    for release in (STOCK, "1.1.0", OURS):
+    for release in (STOCK, "1.1.0", "1.2.0", OURS):
         cluster.set_filter(cluster.hosts, release)
         run = cluster.reconstruct("1.1.0", [cluster.host_of(partner)], rmec_patience=20)
         sent[release] = run.total
         assert cluster.snapshot() == before
         cluster.wipe(lost)
-    assert max(sent["1.1.0"], sent[OURS]) < 0.7 * sent[STOCK]
+    assert max(sent["1.1.0"], sent["1.2.0"], sent[OURS]) < 0.7 * sent[STOCK]
 
 
 def test_a_seek_delays_each_opening_of_an_archive(cluster):
