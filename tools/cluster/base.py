@@ -23,6 +23,8 @@ from .runs import Meter, Run
 RUN_SECONDS = 600
 
 _Self = TypeVar("_Self", bound="BaseCluster")
+# The daemons have Swift's default timeouts. The proxy is patient, since a test needs each PUT to
+# leave every archive. A cluster's `settings` go before these.
 _PROXY_OPTIONS = (
     "account_autocreate = true\nerror_suppression_interval = 0\nconn_timeout = 5\n"
     "node_timeout = 60\nrecoverable_node_timeout = 3\npost_quorum_timeout = 30\n"
@@ -189,9 +191,9 @@ class BaseCluster(Disks, abc.ABC):
     def meter(self) -> Meter:
         return Meter(self._programs, self.relays)
 
-    def _finish(self, name: str, process: Process, meter: Meter) -> None:
+    def _finish(self, name: str, process: Process, meter: Meter, status: int = 0) -> None:
         peak, used = wait_for(process, RUN_SECONDS)
-        if process.returncode:
+        if process.returncode != status:
             raise RuntimeError(f"{name} exited with {process.returncode}:\n{self.log(name)}")
         meter.add(self.log(name), peak, used)
 
@@ -213,8 +215,6 @@ class BaseCluster(Disks, abc.ABC):
     def _reconstructor_settings(self) -> dict[str, object]:
         return {
             "servers_per_port": 1,
-            "conn_timeout": 5,
-            "node_timeout": 60,
             "log_statsd_host": LOOPBACK,
             "log_statsd_port": self.statsd.getsockname()[1],
         }

@@ -119,7 +119,8 @@ def main() -> None:
     elif program == "auditor":
         _run_daemon("swift.obj.auditor", "ObjectAuditor")
     else:
-        importlib.import_module(program.replace("rmec-", "rmec.swift.")).main()
+        if status := importlib.import_module(program.replace("rmec-", "rmec.swift.")).main():
+            sys.exit(status)
 
 
 if __name__ == "__main__":

@@ -207,3 +207,43 @@ class MultiHostCluster(BaseCluster):
             for process in daemons.values():
                 process.kill()
                 process.wait()
+
+    @contextlib.contextmanager
+    def refilling(
+        self, disks: Sequence[int], arguments: Sequence[str] = (), **settings: object
+    ) -> Iterator[Process]:
+        """Leaves rmec-swift-refill running for these disks of one host, and kills it at the end.
+        Its log is `refill_log(disks)`."""
+        [host] = set(map(self.host_of, disks))
+        process = self.launch(
+            self._refill_name(disks),
+            "rmec-refill",
+            {**self._reconstructor_settings(), **self.host_settings(host), **settings},
+            "[object-reconstructor]\n",
+            [*arguments, *map(device_name, disks)],
+        )
+        try:
+            yield process
+        finally:
+            process.kill()
+            process.wait()
+
+    def refill(
+        self,
+        disks: Sequence[int],
+        arguments: Sequence[str] = (),
+        status: int = 0,
+        **settings: object,
+    ) -> Run:
+        """Runs it to its end, which must be with this exit status."""
+        meter = self.meter()
+        with self.refilling(disks, arguments, **settings) as process:
+            self._finish(self._refill_name(disks), process, meter, status)
+        return meter.read()
+
+    def refill_log(self, disks: Sequence[int]) -> str:
+        return self.log(self._refill_name(disks))
+
+    @staticmethod
+    def _refill_name(disks: Sequence[int]) -> str:
+        return "-".join(["refill", *map(device_name, disks)])
