@@ -1,4 +1,6 @@
 # Prometheus alert rules for the output of rmec-swift-status --prometheus.
+# A figure that a survey could not tell has no sample. last_over_time bridges such a gap, which would
+# start an alert's wait anew.
 groups:
   - name: rmec-swift
     rules:
@@ -10,7 +12,7 @@ groups:
           summary: "{{ $value }} partitions of {{ $labels.policy }} survive no further loss"
 
       - alert: SwiftDiskDown
-        expr: rmec_swift_device_up == 0
+        expr: last_over_time(rmec_swift_device_up[10m]) == 0
         for: 15m
         labels:
           severity: warning
@@ -19,8 +21,8 @@ groups:
 
       - alert: SwiftRebuildStalled
         expr: >-
-          rmec_swift_device_missing_archives
-          >= (rmec_swift_device_missing_archives offset 6h > 0)
+          last_over_time(rmec_swift_device_missing_archives[30m])
+          >= (last_over_time(rmec_swift_device_missing_archives[30m] offset 6h) > 0)
         for: 1h
         labels:
           severity: warning
@@ -28,7 +30,9 @@ groups:
           summary: "{{ $labels.node }}/{{ $labels.device }} lacks no fewer archives than 6 hours ago"
 
       - alert: SwiftObjectsDamaged
-        expr: rmec_swift_node_open_findings > 0 or rmec_swift_node_skipped_objects > 0
+        expr: >-
+          last_over_time(rmec_swift_node_open_findings[10m]) > 0
+          or last_over_time(rmec_swift_node_skipped_objects[10m]) > 0
         for: 15m
         labels:
           severity: warning
@@ -36,7 +40,7 @@ groups:
           summary: "{{ $labels.node }} has objects that are wrong or cannot be rebuilt"
 
       - alert: SwiftReconstructorIdle
-        expr: time() - rmec_swift_node_reconstructor_timestamp_seconds > 3600
+        expr: time() - last_over_time(rmec_swift_node_reconstructor_timestamp_seconds[10m]) > 3600
         for: 15m
         labels:
           severity: warning
@@ -46,6 +50,7 @@ groups:
       - alert: SwiftStatusUnknown
         expr: >-
           rmec_swift_status == 3
+          or last_over_time(rmec_swift_policy_unknown_partitions[10m]) > 0
           or time() - rmec_swift_survey_timestamp_seconds > 600
           or absent(rmec_swift_status)
         for: 15m
