@@ -243,7 +243,8 @@ RMEC_API enum rmec_status rmec_fragment_check(const struct rmec_code *code, cons
                                               size_t size, struct rmec_report *report);
 
 /* A rebuilt fragment names the liberasurecode release, and has the kind of CRC, that its helpers
- * have. This rewrites both as release `version` (0x010602 for 1.6.2) would write them now. */
+ * have. This rewrites both as release `version` (0x010602 for 1.6.2) would write them now. Unless
+ * the fragment has a checksum of its payload, only its header is read and written. */
 RMEC_API enum rmec_status rmec_fragment_restamp(void *fragment, size_t size, uint32_t version,
                                                 struct rmec_report *report);
 

@@ -5,6 +5,7 @@ import mmap
 import os
 import pickle
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import pytest
@@ -199,6 +200,36 @@ def large():
 )
 def test_other_threads_run_during_a_large_call(large, call):
     assert lets_other_threads_run(lambda: call(large))
+
+
+@pytest.mark.parametrize("spec", ["10+4", "rm_layered:10+4", "rm(4,2,3)"])
+def test_threads_share_a_new_code_and_its_plans(spec):
+    """Each call is long enough to let go of the GIL, and all of them to get generated code."""
+    segments = [noise(300000 + 1000 * number) for number in range(4)]
+    stripes = [rmec.Code(spec).encode(segment) for segment in segments]
+    code = rmec.Code(spec)
+    plans = [code.plan([lost]) for lost in range(3)]
+
+    def is_right(turn):
+        fragments, lost = stripes[turn % 4], turn % 3
+        rebuilt = plans[lost].rebuild(traces_for(plans[lost], fragments))
+        decoded = code.decode(fragments[lost + 1 :])
+        return rebuilt == [fragments[lost]] and decoded == segments[turn % 4]
+
+    with ThreadPoolExecutor(8) as pool:
+        assert all(pool.map(is_right, range(240)))
+
+
+def test_restamp_copies_only_a_fragment_that_changes_or_could():
+    fragment = CODE.encode(noise(200000))[0]
+    stamped = rmec.restamp(fragment, 0x010700)
+    assert stamped != fragment and stamped[80:] == fragment[80:]
+    assert rmec.restamp(stamped, 0x010700) is stamped
+    copy = rmec.restamp(bytearray(stamped), 0x010700)
+    assert type(copy) is bytes and copy == stamped
+    for cut in (79, 80, len(stamped) - 1):
+        with pytest.raises(rmec.BadFragment):
+            rmec.restamp(stamped[:cut], 0x010700)
 
 
 ENVIRONMENT_PROGRAM = """

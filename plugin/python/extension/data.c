@@ -223,6 +223,20 @@ static PyObject *restamp_copy(const Py_buffer *fragment, uint32_t version)
     return result_or_error(copy, status, &report);
 }
 
+/* Most rebuilt fragments have the right stamp, and a trial on the header alone shows that. */
+static bool has_stamp(const Py_buffer *fragment, uint32_t version)
+{
+    uint8_t header[RMEC_HEADER_SIZE];
+    struct rmec_info info;
+    if ((size_t)fragment->len < sizeof header)
+        return false;
+    memcpy(header, fragment->buf, sizeof header);
+    rmec_environment_capture();
+    return !rmec_fragment_inspect(header, sizeof header, &info, NULL) && !info.crc32 &&
+           !rmec_fragment_restamp(header, (size_t)fragment->len, version, NULL) &&
+           memcmp(header, fragment->buf, sizeof header) == 0;
+}
+
 PyObject *py_restamp(PyObject *Py_UNUSED(module), PyObject *args)
 {
     PyObject *object;
@@ -231,7 +245,11 @@ PyObject *py_restamp(PyObject *Py_UNUSED(module), PyObject *args)
     if (!PyArg_ParseTuple(args, "OO&", &object, to_uint32, &version) ||
         !view_open(&fragment, object))
         return NULL;
-    PyObject *copy = restamp_copy(&fragment, version);
+    PyObject *stamped = object;
+    if (PyBytes_CheckExact(object) && has_stamp(&fragment, version))
+        Py_IncRef(stamped);
+    else
+        stamped = restamp_copy(&fragment, version);
     PyBuffer_Release(&fragment);
-    return copy;
+    return stamped;
 }

@@ -4,18 +4,15 @@ static PyObject *take_trace(const Py_buffer *fragment, const Py_buffer *query)
 {
     struct rmec_report report;
     size_t size = 0;
-    rmec_environment_capture();
-    enum rmec_status status = rmec_trace(query->buf, (size_t)query->len, fragment->buf,
-                                         (size_t)fragment->len, NULL, 0, &size, &report);
-    if (status != RMEC_NO_ROOM)
-        return raise_error(status, &report);
+    /* Where this fails, so does rmec_trace, which can say more of the cause. */
+    (void)rmec_trace_size(query->buf, (size_t)query->len, (size_t)fragment->len, &size, &report);
     PyObject *trace = PyBytes_FromStringAndSize(NULL, (Py_ssize_t)size);
     if (!trace)
         return NULL;
     char *start = PyBytes_AsString(trace);
     PyThreadState *state = unlock_for((size_t)fragment->len);
-    status = rmec_trace(query->buf, (size_t)query->len, fragment->buf, (size_t)fragment->len, start,
-                        size, &size, &report);
+    enum rmec_status status = rmec_trace(query->buf, (size_t)query->len, fragment->buf,
+                                         (size_t)fragment->len, start, size, &size, &report);
     relock(state);
     return result_or_error(trace, status, &report);
 }
