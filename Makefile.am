@@ -35,6 +35,7 @@ include plugin/python/python.mk
 include plugin/python/swift.mk
 include tools/command/command.mk
 include tools/benchmark/benchmark.mk
+include tools/spindle/spindle.mk
 include tools/tools.mk
 include tests/tests.mk
 

@@ -93,6 +93,10 @@ RMEC_PART([bench], [the benchmark], [
 ], [liberasurecode-dev, libisal-dev and libjerasure-dev])
 AC_SUBST([JERASURE_CFLAGS])
 
+RMEC_PART([spindle], [the simulated hard disk], [
+    AC_CHECK_HEADER([fuse3/fuse_opt.h], [AC_CHECK_LIB([fuse3], [fuse_session_mount], [found=yes])])
+], [libfuse3-dev])
+
 AC_ARG_WITH([systemd-unit-dir],
     [AS_HELP_STRING([--with-systemd-unit-dir=DIR], [@<:@PREFIX/lib/systemd/system@:>@])],
     [systemdunitdir=$withval], [systemdunitdir='${prefix}/lib/systemd/system'])
@@ -106,4 +110,5 @@ AC_MSG_NOTICE([besides librmec and the command:
     liberasurecode backend  $enable_backend
     Python package          $enable_python
     tests                   $enable_tests
-    benchmark               $enable_bench])
+    benchmark               $enable_bench
+    simulated hard disk     $enable_spindle])
