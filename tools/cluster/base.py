@@ -78,7 +78,11 @@ class BaseCluster(Disks, abc.ABC):
         for relay in self.relays:
             relay.fault = Fault()
             relay.close()
+        self._close_disks()
         shutil.rmtree(self.root)
+
+    def _close_disks(self) -> None:
+        """Nothing uses them any more."""
 
     @abc.abstractmethod
     def _start(self) -> None:
@@ -91,8 +95,11 @@ class BaseCluster(Disks, abc.ABC):
     def _new_disk(self, address: str) -> int:
         self.relays.append(Relay(self.inbound, self.outbound, address, self._programs.kill_at))
         self.disks = range(len(self.relays))
-        self.disk(self.disks[-1]).mkdir(parents=True)
+        self._place_disk(self.disks[-1])
         return self.disks[-1]
+
+    def _place_disk(self, disk: int) -> None:
+        self.disk(disk).mkdir(parents=True)
 
     def _serve_objects(
         self,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Iterable, Iterator, Mapping, Sequence
 
-from . import config
+from . import config, ratelimit
 from .base import BaseCluster
 from .config import OUR_FILTER, Policy, device_name
 from .processes import Process
@@ -46,6 +46,8 @@ class MultiHostCluster(BaseCluster):
         self._host_of: list[int] = []
         self._releases = [OURS] * len(hosts)
         self._direct = False
+        self._workers = 0
+        self._ratelimit = 0.0
         self._rings = Rings(policies, part_power, seed)
         for host in self.hosts:
             (self.folder(host) / "disks").mkdir(parents=True)
@@ -88,12 +90,15 @@ class MultiHostCluster(BaseCluster):
         return self.host_settings(self.host_of(disk))
 
     def _attach_disk(self, host: int) -> int:
-        disk = self._new_disk(self.address(host))
         self._host_of.append(host)
-        (self.folder(host) / "disks" / device_name(disk)).symlink_to(self.disk(disk))
+        disk = self._new_disk(self.address(host))
         where = self._layout[host]
         self._rings.add(disk, self.address(host), where.zone, where.region)
         return disk
+
+    def _place_disk(self, disk: int) -> None:
+        super()._place_disk(disk)
+        (self.folder(self.host_of(disk)) / "disks" / device_name(disk)).symlink_to(self.disk(disk))
 
     def add_disk(self, host: int) -> int:
         """Rebalances the rings, which moves at most one fragment of each partition."""
@@ -109,8 +114,12 @@ class MultiHostCluster(BaseCluster):
         """Starts the object servers that are not running, and brings the rings up to date."""
         for host, release in enumerate(self._releases):
             filters = {} if release == STOCK else OUR_FILTER
+            settings: dict[str, object] = {"workers": self._workers} if self._workers else {}
+            if self._ratelimit:
+                filters = {**ratelimit.FILTER, **filters}
+                settings["requests_per_device_per_second"] = self._ratelimit
             path = python_path_of(release, self.root)
-            self._serve_objects(self.server(host), self.disks_of(host), filters, path)
+            self._serve_objects(self.server(host), self.disks_of(host), filters, path, settings)
         ports = [relay.server_port if self._direct else relay.port for relay in self.relays]
         if self._rings.write(self.root, ports):
             self.kill("proxy")  # It is slow to notice new rings.
@@ -122,13 +131,34 @@ class MultiHostCluster(BaseCluster):
             self._releases[host] = release
         self._apply()
 
+    @contextlib.contextmanager
+    def stopped(self, hosts: Iterable[int] | None = None) -> Iterator[None]:
+        """Kills the object servers of these hosts, or of all, and starts them again at the end."""
+        prefixes = tuple(f"object-{host}-" for host in (self.hosts if hosts is None else hosts))
+        for name in list(self._programs.servers):
+            if name.startswith(prefixes):
+                self.kill(name)
+        yield
+        self._apply()
+
     def set_seek(self, seconds: float) -> None:
         """Every opening of an archive takes that much longer. It restarts the servers."""
         if seconds != self._programs.seek_seconds:
-            self._programs.seek_seconds = seconds
-            for name in list(self._programs.servers):
-                self.kill(name)
-            self._apply()
+            with self.stopped():
+                self._programs.seek_seconds = seconds
+
+    def set_workers(self, workers: int) -> None:
+        """Of each object server. With 0 it is a single process. It restarts the servers."""
+        if workers != self._workers:
+            with self.stopped():
+                self._workers = workers
+
+    def set_ratelimit(self, requests_per_second: float) -> None:
+        """Puts backend_ratelimit first in each pipeline, with this limit for each disk, or takes it
+        out for 0. It restarts the servers."""
+        if requests_per_second != self._ratelimit:
+            with self.stopped():
+                self._ratelimit = requests_per_second
 
     def set_direct(self, direct: bool) -> None:
         """Direct rings lead past the relays, so nothing is counted, broken or slowed by them."""
@@ -149,6 +179,8 @@ class MultiHostCluster(BaseCluster):
         self._direct = False
         super().heal()
         self.set_seek(0)
+        self.set_workers(0)
+        self.set_ratelimit(0)
         self.set_filter(self.hosts, OURS)
         for host in self.hosts:
             self.wipe_host(host)

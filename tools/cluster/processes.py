@@ -59,6 +59,11 @@ def _io(pid: int, counter: str) -> int:
     return int(re.findall(rf"^{counter}: (\d+)", Path(f"/proc/{pid}/io").read_text(), re.M)[0])
 
 
+def family(pid: int) -> list[int]:
+    """A running process, and the workers that it has forked."""
+    return [pid, *map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())]
+
+
 def usage(pid: int) -> Usage:
     """Of a process that is running, so far."""
     clock = ctypes.c_int()

@@ -2,6 +2,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import http.client
 import os
 import socket
@@ -12,7 +13,7 @@ from typing import Mapping, NamedTuple, Sequence
 
 from . import config
 from .launcher import Launcher
-from .processes import Process, Usage, usage
+from .processes import Process, Usage, family, usage
 from .relay import LOOPBACK
 
 _START_SECONDS = 90
@@ -36,6 +37,7 @@ class Server(NamedTuple):
     process: Process
     address: str
     port: int
+    workers: int
 
 
 class Programs:
@@ -117,18 +119,20 @@ class Programs:
         if name not in self.servers:
             settings = {"bind_port": port, **settings}
             process = self.launch(name, f"{kind}-server", settings, sections, (), python_path)
-            self.servers[name] = Server(process, address, port)
+            workers = int(str(settings.get("workers", 0)))
+            self.servers[name] = Server(process, address, port, workers)
             self._starting.add(name)
         return port
 
     def wait(self) -> None:
         deadline = time.monotonic() + _START_SECONDS
         for name in self._starting & self.servers.keys():
-            process, address, port = self.servers[name]
+            process, address, port, workers = self.servers[name]
             while process.poll() is None and time.monotonic() < deadline:
                 with contextlib.suppress(OSError):
-                    ask(port, "OPTIONS", "/", address=address)
-                    break
+                    if len(family(process.pid)) > workers:
+                        ask(port, "OPTIONS", "/", address=address)
+                        break
                 time.sleep(0.02)
             else:
                 raise RuntimeError(f"the {name} server did not start:\n{self.log(name)}")
@@ -150,7 +154,7 @@ class Programs:
     @staticmethod
     def _usage(server: Server) -> Usage:
         try:
-            return usage(server.process.pid)
+            return functools.reduce(Usage.plus, map(usage, family(server.process.pid)))
         except OSError:  # A test has made it crash.
             return Usage(0, 0, 0)
 
