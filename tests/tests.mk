@@ -1,4 +1,4 @@
-EXTRA_DIST += %D%/README.md %D%/corpus %D%/docs %D%/python %D%/fuzz %D%/packages
+EXTRA_DIST += %D%/README.md %D%/corpus %D%/docs %D%/python %D%/fuzz %D%/packages %D%/spindle
 
 AM_DEFAULT_SOURCE_EXT = .c
 LDADD = libsupport.la libcore.la -lcmocka
