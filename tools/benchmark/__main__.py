@@ -13,10 +13,10 @@ from pyeclib.ec_iface import LIBERASURECODE_VERSION
 
 import rmec
 
-from . import charts, coding, in_swift, library, repair, streaming, targets, warm_up
+from . import charts, coding, compare, in_swift, library, repair, streaming, targets, warm_up
 from .measure import Pace, Race, WrongOutput
 from .rows import GOAL_SHAPES, Results
-from .tables import print_race, print_summary, print_table, print_traffic
+from .tables import print_comparison, print_race, print_summary, print_table, print_traffic
 
 _SHAPES = (*GOAL_SHAPES, "12+4", "8+8", "rm(4,2,3)")
 # Unless the user names shapes, only this one meets every stock backend, and runs in threads.
@@ -26,6 +26,7 @@ _SEGMENTS = (4096, 65536, coding.MIB)
 # These have shapes of their own.
 _FIXED_PARTS = ("warm-up", "planning", "command", "crowd", *in_swift.PARTS)
 _PARTS = (
+    "compare",
     "kernel",
     "uncached",
     "liberasurecode",
@@ -37,6 +38,7 @@ _PARTS = (
 )
 # A name for several parts.
 _GROUPS = {"swift": [part for part in _PARTS if part.startswith("swift-")]}
+_PRINTERS = {"compare": print_comparison, "traffic": print_traffic}
 
 
 def _shape(text: str) -> str:
@@ -89,6 +91,9 @@ def _parse_arguments() -> argparse.Namespace:
         help="another build's libisal.so.2, or its folder; the hosts load it too",
     )
     parser.add_argument(
+        "--avx2", action="store_true", help="keep rmec and ISA-L from using AVX-512 and GFNI"
+    )
+    parser.add_argument(
         "--isa-l-only", action="store_true", help="leave out the other stock backends"
     )
     parser.add_argument(
@@ -129,8 +134,12 @@ def _machine() -> dict[str, Any]:
     }
 
 
+def _pace(arguments: argparse.Namespace) -> Pace:
+    return Pace(3, 0.001) if arguments.quick else Pace(15, 0.005)
+
+
 def _races(arguments: argparse.Namespace, parts: Iterable[str]) -> Iterator[Race]:
-    pace = Pace(3, 0.001) if arguments.quick else Pace(15, 0.005)
+    pace = _pace(arguments)
     for shape in arguments.shape or _SHAPES:
         in_full = bool(arguments.shape) or shape == _SHOWCASE
         operations = arguments.operation or coding.OPERATIONS
@@ -163,6 +172,8 @@ def main() -> None:
     parts = _chosen_parts(arguments)
     if arguments.isa_l:
         library.use_isa_l(arguments.isa_l)
+    if arguments.avx2:
+        library.keep_to_avx2()
     library.keep_the_heap()
     results: Results = {"machine": [_machine()], "races": []}
     print_table("machine", results["machine"])
@@ -170,9 +181,10 @@ def main() -> None:
         print_race(race)
         results["races"].append(dataclasses.asdict(race))
     library.isa_l_file()
-    print_summary(results, _SHOWCASE)
+    print_summary(results)
     options = in_swift.Options(arguments.quick, arguments.against)
     tables = {
+        "compare": compare.rows(arguments.shape, arguments.segment, _pace(arguments)),
         "traffic": repair.traffic(
             arguments.shape or (*repair.FROZEN_SHAPES, "rm(4,2,4)", "rm(4,2,3)", "rm(4,2,2)")
         ),
@@ -186,7 +198,7 @@ def main() -> None:
     for name, rows in tables.items():
         if name in (*parts, "targets") and (table := list(rows)):
             results[name] = table
-            (print_traffic if name == "traffic" else print_table)(name, table)
+            _PRINTERS.get(name, print_table)(name, table)
     if arguments.json:
         arguments.json.write_text(json.dumps(results, indent=1) + "\n")
     if arguments.charts:

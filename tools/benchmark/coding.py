@@ -120,7 +120,7 @@ def _stock(heat: Heat) -> list[str]:
     return [name for name in STOCK if not (singular and name == "isa_l_rs_vand")]
 
 
-def _driver_trial(driver: Any, code: rmec.Code, operation: str, segment: int) -> Trial:
+def driver_trial(driver: Any, code: rmec.Code, operation: str, segment: int) -> Trial:
     data = random.Random(0).randbytes(segment)
     fragments: list[bytes] = driver.encode(data)
     losses: dict[str, list[int]] = {
@@ -143,16 +143,23 @@ def _driver_trial(driver: Any, code: rmec.Code, operation: str, segment: int) ->
     return CallTrial(1, lambda _: driver.decode(offer), lambda _, result: result == data)
 
 
+def open_driver(ec_type: str, code: rmec.Code) -> Any:
+    """None if that type has no code of this shape."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return ECDriver(ec_type=ec_type, k=code.k, m=code.m)
+    except ECDriverError:
+        return None
+
+
 def _drivers(heat: Heat) -> dict[str, Any]:
     code = rmec.Code(heat.shape)
     layered = [LAYERED] if heat.shape == f"{code.k}+{code.m}" else []
     drivers = {}
     for name in ("rm_trace", "rm_trace_2d", "rm_trace_3d", *layered, *_stock(heat)):
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                driver = ECDriver(ec_type=name, k=code.k, m=code.m)
-        except ECDriverError:
+        driver = open_driver(name, code)
+        if driver is None:
             continue
         if not name.startswith("rm_trace"):
             drivers[name] = driver
@@ -168,7 +175,7 @@ def pyeclib(heat: Heat, segment: int) -> Iterator[Race]:
     for operation in heat.among(*operations) if drivers else ():
         race = Race("pyeclib", operation, heat.shape, segment, CACHED, STOCK[0])
         trials = {
-            name: _driver_trial(driver, code, operation, segment)
+            name: driver_trial(driver, code, operation, segment)
             for name, driver in drivers.items()
         }
         yield run_race(race, {**trials, FLOOR: _floor(race)}, heat.pace)
@@ -206,7 +213,7 @@ def _python_threads(driver: Any, code: rmec.Code, operation: str, segment: int, 
     trials: dict[str, Trial] = {}
     for count, suffix in ((1, ""), (2, f", {TWO_THREADS}")):
         trials["rm_trace" + suffix] = Together(
-            [_driver_trial(driver, code, operation, segment) for _ in range(count)]
+            [driver_trial(driver, code, operation, segment) for _ in range(count)]
         )
         trials[FLOOR + suffix] = Together([_floor(race) for _ in range(count)])
     return run_race(race, trials, pace)

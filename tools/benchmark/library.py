@@ -7,6 +7,8 @@ import os
 import re
 from pathlib import Path
 
+import rmec
+
 _SONAME = "libisal.so.2"
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
@@ -65,6 +67,29 @@ def isa_l_version() -> str:
     tell.restype = ctypes.c_char_p
     version: bytes = tell()
     return version.decode()
+
+
+def _redirect(library: ctypes.CDLL, call: str, path: str) -> None:
+    """ISA-L has no switch for its paths. Each call is a jump through a pointer, which is set."""
+    start = ctypes.cast(library[call], ctypes.c_void_p).value or 0
+    jump = re.match(rb"(?:\xf3\x0f\x1e\xfa)?\xff\x25(.{4})", ctypes.string_at(start, 10), re.S)
+    if not jump or not hasattr(library, path):
+        raise WrongLibrary(f"this build cannot be made to run {path}")
+    pointer = start + jump.end() + int.from_bytes(jump[1], "little", signed=True)
+    ctypes.c_void_p.from_address(pointer).value = ctypes.cast(library[path], ctypes.c_void_p).value
+
+
+def keep_to_avx2() -> None:
+    """Call this before any coding. rmec and ISA-L then run as on a CPU with no AVX-512 or GFNI."""
+    if "avx2" not in rmec.kernels():
+        raise WrongLibrary("this CPU has no AVX2")
+    # The backend and the benchmark's C half each have a copy of the core, which reads the variable.
+    os.environ["RMEC_KERNEL"] = "avx2"
+    rmec.select_kernel("avx2")
+    library = ctypes.CDLL(str(isa_l_file()))
+    _redirect(library, "ec_encode_data", "ec_encode_data_avx2")
+    if hasattr(library, "ec_init_tables_gfni"):
+        _redirect(library, "ec_init_tables", "ec_init_tables_base")
 
 
 def keep_the_heap() -> None:

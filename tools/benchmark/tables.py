@@ -3,7 +3,7 @@ from __future__ import annotations
 
 from typing import Any, Iterator, Mapping, Sequence
 
-from .coding import CACHED, MIB
+from .compare import SPEEDS
 from .measure import Race
 from .rows import TABLES, Results
 
@@ -35,24 +35,31 @@ def _ratios(title: str, results: Results) -> Iterator[dict[str, str]]:
             yield {title: row.title, **cells}
 
 
-def _backends(results: Results, shape: str) -> list[dict[str, Any]]:
-    rows: dict[str, dict[str, Any]] = {}
-    for race in results["races"]:
-        where = race["layer"], race["shape"], race["segment"], race["setting"]
-        if where != ("pyeclib", shape, MIB, CACHED):
-            continue
-        for name, timing in race["timings"].items():
-            row = rows.setdefault(name, {f"GB/s at {shape}, through PyECLib": f"`{name}`"})
-            row[race["operation"]] = f"{timing['gigabytes_per_second']:.3g}"
-    return list(rows.values())
-
-
-def print_summary(results: Results, showcase: str) -> None:
+def print_summary(results: Results) -> None:
     for title in TABLES:
         if rows := list(_ratios(title, results)):
             print_table("times the baseline's speed (and times the copy's time)", rows)
-    if backends := _backends(results, showcase):
-        print_table("each backend", backends)
+
+
+def print_comparison(title: str, rows: Sequence[Mapping[str, Any]]) -> None:
+    for segment in dict.fromkeys(row["segment"] for row in rows):
+        print_table(
+            f"{title}: GB of data a second, through PyECLib, in segments of {segment} bytes",
+            [
+                {
+                    "Shape": row["shape"],
+                    "`ec_type`": f"`{row['ec_type']}`",
+                    "Survives losses": row["survives"],
+                    **{
+                        name: f"{row[key]:.2f}" if key in row else ""
+                        for key, name in SPEEDS.items()
+                    },
+                    "Fragments sent for a repair": f"{row['traffic']:.3g}",
+                }
+                for row in rows
+                if row["segment"] == segment
+            ],
+        )
 
 
 def print_traffic(title: str, rows: Sequence[Mapping[str, Any]]) -> None:
