@@ -21,7 +21,7 @@ from ..scrub.disk import Archive, Folder, NoArchive, Replaced, Unreadable, can_s
 from ..scrub.healing import Refused, heal
 from ..scrub.peers import Peers
 from ..scrub.state import StateFiles
-from ..scrub.subject import Holder, Piece, Subject, Version
+from ..stripe.subject import Holder, Piece, Subject, Version
 from .router import ec_policy_of, router_of
 
 SCRUB_KEY = "HTTP_" + protocol.SCRUB_HEADER.upper().replace("-", "_")

@@ -9,7 +9,7 @@ from pyeclib.ec_iface import ECDriverError
 
 import rmec
 
-from ..scrub.subject import Holder
+from ..stripe.subject import Holder
 from .feeds import Bell, Feed
 from .helper import HelperFailed
 from .order import Doubt, Order, TooFew

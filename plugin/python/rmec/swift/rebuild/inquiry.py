@@ -6,9 +6,9 @@ import dataclasses
 import types
 from typing import Any, Iterable, Iterator, Mapping, Sequence
 
-from ..scrub.search import search
-from ..scrub.signatures import Comparison
-from ..scrub.subject import Holder, Piece
+from ..stripe.search import search
+from ..stripe.signatures import Comparison
+from ..stripe.subject import Holder, Piece
 from .batches import streams, work
 from .order import Order
 from .recipes import Pieces, Recipe

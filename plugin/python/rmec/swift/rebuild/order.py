@@ -11,7 +11,7 @@ import rmec
 from ..batch.protocol import Name, Wish, segments_in
 from ..batch.shelf import Shelf
 from ..common.wire import HEADER_SIZE
-from ..scrub.subject import Holder, Subject, Version
+from ..stripe.subject import Holder, Subject, Version
 
 
 class Unusable(Exception):

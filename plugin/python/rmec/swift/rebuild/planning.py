@@ -8,7 +8,7 @@ import rmec
 from rmec import _rmec
 
 from ..common.concurrency import in_thread
-from ..scrub.subject import Holder
+from ..stripe.subject import Holder
 from .helper import Helper
 from .order import Order
 from .recipes import Copy, Decode, FromTraces, Recipe

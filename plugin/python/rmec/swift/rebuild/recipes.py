@@ -8,8 +8,8 @@ from typing import Any, Iterable, Mapping
 import rmec
 
 from ..common.policy import as_stock_writes_it, restamped
-from ..scrub.signatures import cross_check, stripes
-from ..scrub.subject import Flaw, Holder
+from ..stripe.signatures import cross_check, stripes
+from ..stripe.subject import Flaw, Holder
 from .order import Doubt, Order
 
 Pieces = Mapping[Holder, bytes]

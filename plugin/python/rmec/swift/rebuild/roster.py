@@ -7,7 +7,7 @@ from typing import Any, Iterable, Sequence
 
 from ..batch.protocol import Refusal, Status
 from ..common.devices import Node, Trouble
-from ..scrub.subject import Holder
+from ..stripe.subject import Holder
 from .feeds import Feeds, Lagging
 from .helper import Helper, HelperFailed, LocalHelper
 from .ledger import Ledger

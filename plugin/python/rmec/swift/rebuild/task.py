@@ -13,7 +13,7 @@ from ..batch.protocol import Name, Refusal
 from ..batch.shelf import Shelf
 from ..common.archive_file import in_turns
 from ..common.devices import Node
-from ..scrub.subject import Holder
+from ..stripe.subject import Holder
 from .batches import grouped, work
 from .inquiry import inquire
 from .ledger import Ledger

@@ -17,7 +17,7 @@ from ..common.policy import UnknownPolicy
 from ..common.settings import BadSetting
 from ..rebuild.handover import Rebuilder
 from ..rebuild.settings import unknown_options
-from ..scrub.subject import code_of
+from ..stripe.subject import code_of
 
 _SIZE_KEY = "X-Object-Sysmeta-Ec-Content-Length"
 _COUNTERS = (

@@ -1,1 +1,1 @@
-"""Compares the archives of an object: what the scrubber and the filter's side of it share."""
+"""What the scrubber and the filter's side of it share."""

@@ -15,7 +15,7 @@ from swift.obj import diskfile
 
 from ..common.private import has_names
 from ..common.quarantine import is_still
-from .subject import Subject, Version
+from ..stripe.subject import Subject, Version
 
 _MD5_AND_SIZE = re.compile("[0-9a-f]{32} [0-9]{1,19}")
 

@@ -6,13 +6,13 @@ from typing import AbstractSet
 
 from swift.common.exceptions import DiskFileNoSpace
 
+from ..stripe.proof import OWN_DISK, prove
+from ..stripe.subject import Holder, Subject
 from . import protocol
 from .disk import Archive
 from .peers import Peers
-from .proof import OWN_DISK, prove
 from .reading import Outvoted, Reading
 from .replacement import Replacement
-from .subject import Holder, Subject
 
 
 class Refused(Exception):

@@ -12,8 +12,8 @@ from swift.common.bufferedhttp import http_connect
 from ..common import settings
 from ..common.concurrency import Timeout
 from ..common.devices import Devices, Node, Trouble
+from ..stripe.subject import Holder, Piece, Subject
 from . import protocol
-from .subject import Holder, Piece, Subject
 
 _BUSY = (503, 529)
 _TRIES_WHEN_BUSY = 10

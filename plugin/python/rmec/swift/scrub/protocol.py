@@ -6,7 +6,7 @@ import struct
 import zlib
 from typing import Any, Iterable, NamedTuple
 
-from .subject import Flaw, Holder, Piece
+from ..stripe.subject import Flaw, Holder, Piece
 
 # Marks a request, and its answer, with the protocol's version. The path names an object by its
 # hash, so a server without the filter refuses it before it touches the disk.

@@ -7,9 +7,9 @@ from typing import AbstractSet, Any, Callable, Iterable, Iterator, Optional
 
 from ..common.concurrency import GreenPool
 from ..common.devices import Node
+from ..stripe.subject import Flaw, Holder, Piece, Subject, Version
 from . import protocol
 from .peers import Mislabelled, NoAnswer, Obsolete, Peers
-from .subject import Flaw, Holder, Piece, Subject, Version
 
 _Ask = tuple[Node, Optional[int]]
 

@@ -13,8 +13,8 @@ from swift.obj import diskfile
 
 from ..common.concurrency import in_thread
 from ..common.quarantine import path_in_quarantine
+from ..stripe.subject import Subject
 from .disk import Archive, NoArchive
-from .subject import Subject
 
 
 class Replacement:

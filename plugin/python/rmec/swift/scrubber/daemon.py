@@ -17,7 +17,7 @@ from ..common.policy import UnknownPolicy
 from ..common.settings import BadSetting
 from ..scrub.disk import can_scrub
 from ..scrub.state import Bookmark, StateFiles
-from ..scrub.subject import code_of
+from ..stripe.subject import code_of
 from .device import DevicePass, Shared
 from .pulse import Pulse
 from .settings import SECTION, Selection

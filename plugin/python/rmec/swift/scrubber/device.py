@@ -15,7 +15,7 @@ from ..scrub import protocol
 from ..scrub.disk import Folder, NoArchive, Unreadable
 from ..scrub.peers import Peers
 from ..scrub.state import Bookmark
-from ..scrub.subject import Subject, Version
+from ..stripe.subject import Subject, Version
 from .examiner import Examiner, Verdict
 from .settings import Selection, Settings
 from .share import share_of

@@ -7,11 +7,11 @@ from typing import Callable
 from ..common.devices import Node
 from ..scrub import protocol
 from ..scrub.peers import NoAnswer, Peers
-from ..scrub.proof import Proof
 from ..scrub.reading import Outvoted, Reading
-from ..scrub.search import search
-from ..scrub.signatures import Comparison, Fault
-from ..scrub.subject import Holder, Subject
+from ..stripe.proof import Proof
+from ..stripe.search import search
+from ..stripe.signatures import Comparison, Fault
+from ..stripe.subject import Holder, Subject
 
 
 @dataclass

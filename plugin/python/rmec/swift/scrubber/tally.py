@@ -8,7 +8,7 @@ from typing import Any, Mapping
 from swift.common.utils import dump_recon_cache
 
 from ..common.devices import describe
-from ..scrub.subject import Subject
+from ..stripe.subject import Subject
 from .examiner import Finding, Verdict
 
 _COUNTERS = (

@@ -1,4 +1,4 @@
-"""The object that is being scrubbed, and the archives that hold it."""
+"""One version of an object, and the archives that hold it."""
 from __future__ import annotations
 
 import functools

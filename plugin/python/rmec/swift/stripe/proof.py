@@ -6,7 +6,7 @@ an archive is sound only if it is what that gives.
 from __future__ import annotations
 
 import hashlib
-from typing import AbstractSet, Callable, Iterable, Mapping, NamedTuple, Sequence
+from typing import AbstractSet, Callable, Iterable, Mapping, NamedTuple, Protocol, Sequence
 
 from pyeclib.ec_iface import ECDriverError
 
@@ -14,7 +14,6 @@ import rmec
 
 from ..common.concurrency import sleep
 from ..common.wire import HEADER_SIZE
-from .disk import Archive
 from .signatures import Fault, cross_check, stripes
 from .subject import Flaw, Holder, Piece, Pieces, Subject
 
@@ -23,6 +22,14 @@ from .subject import Flaw, Holder, Piece, Pieces, Subject
 OWN_DISK = -1
 
 OnStripe = Callable[[Sequence[bytes]], None]
+
+
+class OwnArchive(Protocol):
+    """A file on our own disk."""
+
+    index: int
+
+    def fragment(self, subject: Subject, segment: int) -> bytes: ...
 
 
 class Proof(NamedTuple):
@@ -104,7 +111,7 @@ class _Trial:
 def prove(
     reading: Pieces,
     exclusions: Iterable[AbstractSet[Holder]],
-    own: Archive | None = None,
+    own: OwnArchive | None = None,
     on_stripe: OnStripe = lambda stripe: None,
 ) -> Proof | None:
     """Reads the fragments once, and decodes them without each set of archives in turn. None if no
