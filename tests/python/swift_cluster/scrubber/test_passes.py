@@ -10,7 +10,7 @@ import pytest
 
 from cluster.config import partition_of
 from cluster.relay import LOOPBACK, Fault
-from rmec.swift.scrubber import walk
+from rmec.swift.disk import walk
 
 from .scrubbing import (
     SETTINGS,

@@ -5,16 +5,16 @@ Swift's DiskFile is not used. It costs more than a small archive's read, and it 
 from __future__ import annotations
 
 import contextlib
-import os
 from typing import Any, BinaryIO, Callable, Iterable, Iterator
 
 from swift.common.exceptions import DiskFileError, DiskFileNotExist
 from swift.common.utils import drop_buffer_cache
-from swift.obj.diskfile import get_data_dir, read_metadata
+from swift.obj.diskfile import read_metadata
 
 import rmec
 
 from ..common.archive_file import ArchiveFile, in_turns
+from ..disk.folders import Folders
 from .protocol import AUDIT, LIST, READ, Frame, Name, Refusal, Status, Wish
 
 
@@ -36,11 +36,11 @@ class Shelf:
     def __init__(self, manager: Any, policy: Any, device: str, partition: int) -> None:
         self._manager = manager
         self._fragment_size: int = policy.fragment_size
-        disk = manager.get_dev_path(device, mount_check=False)
-        self._path = os.path.join(disk, get_data_dir(policy), str(partition))
+        self._folders = Folders(manager.get_dev_path(device, mount_check=False), policy)
+        self._partition = partition
 
     def _stem(self, name_hash: str, timestamp: str) -> str:
-        return f"{self._path}/{name_hash[-3:]}/{name_hash}/{timestamp}#"
+        return f"{self._folders.of_object(self._partition, name_hash)}/{timestamp}#"
 
     def open(self, name: Name, index: int) -> tuple[BinaryIO, dict[str, str]]:
         """The archive, durable or not, and its metadata by keys in lower case. Raises Refusal."""
@@ -54,14 +54,10 @@ class Shelf:
         raise Refusal(Status.MISSING, "it has no such archive")
 
     def _list(self, name: Name) -> Iterator[bytes]:
-        folder, start = os.path.split(self._stem(*name))
-        try:
-            files = os.listdir(folder)
-        except (FileNotFoundError, NotADirectoryError):
-            files = []
+        start = name.timestamp + "#"
         indexes = {
             file[len(start) : -len(".data")].removesuffix("#d")
-            for file in files
+            for file in self._folders.files(self._partition, name.name_hash)
             if file.startswith(start) and file.endswith(".data")
         }
         yield bytes(sorted(int(text) for text in indexes if text.isdecimal() and int(text) < 256))

@@ -10,11 +10,12 @@ import re
 from typing import Any
 
 from swift.common.header_key_dict import HeaderKeyDict
-from swift.common.utils import drop_buffer_cache, storage_directory
+from swift.common.utils import drop_buffer_cache
 from swift.obj import diskfile
 
 from ..common.private import has_names
 from ..common.quarantine import is_still
+from ..disk.folders import Folders, names_in
 from ..stripe.subject import Subject, Version
 
 _MD5_AND_SIZE = re.compile("[0-9a-f]{32} [0-9]{1,19}")
@@ -83,14 +84,11 @@ class Folder:
         self.partition = partition
         self.name_hash = name_hash
         self.device_path: str = manager.get_dev_path(device, mount_check=False)
-        below = storage_directory(diskfile.get_data_dir(policy), partition, name_hash)
-        self.path = os.path.join(self.device_path, below)
+        self.path = Folders(self.device_path, policy).of_object(partition, name_hash)
 
     def _current_files(self) -> dict[str, Any]:
         try:
-            names = os.listdir(self.path)
-        except (FileNotFoundError, NotADirectoryError):
-            names = []
+            names = names_in(self.path)
         except OSError as error:
             raise Unreadable(f"cannot list {self.path}: {error.strerror}") from error
         return dict(self.manager.get_ondisk_files(names, self.path, False, policy=self.policy))

@@ -11,6 +11,7 @@ from swift.obj import diskfile
 
 from ..common.concurrency import Timeout
 from ..common.skipped import SkippedObjects
+from ..disk.walk import walk
 from ..scrub import protocol
 from ..scrub.disk import Folder, NoArchive, Unreadable
 from ..scrub.peers import Peers
@@ -20,7 +21,6 @@ from .examiner import Examiner, Verdict
 from .settings import Selection, Settings
 from .share import share_of
 from .tally import Tally
-from .walk import walk
 
 
 class Shared:

@@ -6,10 +6,10 @@ import os
 import re
 from typing import Callable, Iterator, Sequence
 
-_BATCH = 4096
+from .folders import NAME_HASH, PARTITION, SUFFIX
 
-# The folders below objects-N: partition, suffix, hash.
-_LEVELS = [re.compile(name) for name in ("0|[1-9][0-9]*", "[0-9a-f]{3}", "[0-9a-f]{32}")]
+_BATCH = 4096
+_LEVELS = (PARTITION, SUFFIX, NAME_HASH)
 
 OnError = Callable[[OSError], None]
 
