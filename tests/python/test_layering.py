@@ -13,7 +13,7 @@ LAYERS = (
     ("rmec",),
     ("rmec.swift",),
     ("rmec.swift.common",),
-    ("rmec.swift.stripe", "rmec.swift.disk"),
+    ("rmec.swift.stripe", "rmec.swift.disk", "rmec.swift.peers"),
     ("rmec.swift.batch", "rmec.swift.scrub"),
     ("rmec.swift.rebuild",),
     tuple(

@@ -7,11 +7,9 @@ import os
 from typing import Any, Iterable, Iterator, Mapping, NamedTuple
 from urllib.parse import urlencode
 
-from swift.common.bufferedhttp import http_connect
-
-from ..common import settings
 from ..common.concurrency import Timeout
-from ..common.devices import Devices, Node, Trouble
+from ..common.devices import Node, Trouble
+from ..peers.client import Client, Unreachable
 from ..stripe.subject import Holder, Piece, Subject
 from . import protocol
 
@@ -56,49 +54,33 @@ def _about(subject: Subject, parameters: Mapping[str, object]) -> _Target:
 class Peers:
     def __init__(self, conf: Mapping[str, str]) -> None:
         self.bytes_received = 0
-        self._conn_timeout = settings.real(conf, "conn_timeout", 0.5, 0.001)
-        self._node_timeout = settings.real(conf, "node_timeout", 10, 0.001)
-        self._devices = Devices()
+        self._client = Client(conf, f"object-scrubber {os.getpid()}")
 
     @contextlib.contextmanager
     def _request(self, method: str, node: Node, target: _Target) -> Iterator[Any]:
         """Gives the response. Whatever goes wrong, in the body of the `with` too, is NoAnswer."""
-        device = self._devices[node]
+        device = self._client.devices[node]
         if device.avoided:
             raise NoAnswer(_SILENT)
-        device.wait_for_turn()
+        path = f"/{target.partition}{target.path}?{urlencode(target.parameters, safe=':,')}"
+        marked = {protocol.SCRUB_HEADER: protocol.VERSION}
+        client = self._client
+        request = client.ask(device, target.policy, method, path, marked)
         try:
             with contextlib.ExitStack() as opened:
-                with Timeout(self._conn_timeout, _Silence()):
-                    connection = http_connect(
-                        node["replication_ip"],
-                        node["replication_port"],
-                        node["device"],
-                        target.partition,
-                        method,
-                        target.path,
-                        headers={
-                            protocol.SCRUB_HEADER: protocol.VERSION,
-                            "X-Backend-Storage-Policy-Index": int(target.policy),
-                            "User-Agent": f"object-scrubber {os.getpid()}",
-                        },
-                        query_string=urlencode(target.parameters, safe=":,"),
-                    )
-                opened.callback(connection.close)
-                with Timeout(self._node_timeout, _Silence()):
-                    response = connection.getresponse()
-                opened.callback(response.close)
+                with Timeout(client.conn_timeout + client.node_timeout, _Silence()):
+                    response = opened.enter_context(request)
                 yield response
         except NoAnswer:
             raise
-        except _Silence:
+        except (_Silence, Unreachable):
             device.suffer(Trouble.SLOW)
             raise NoAnswer(_SILENT) from None
         except Exception as error:
             raise NoAnswer(f"it is down, or broke off ({type(error).__name__})") from error
 
     def _read(self, response: Any, size: int | None = None) -> bytes:
-        with Timeout(self._node_timeout, _Silence()):
+        with Timeout(self._client.node_timeout, _Silence()):
             content: bytes = response.read(size)
         self.bytes_received += len(content)
         return content
@@ -106,7 +88,7 @@ class Peers:
     @contextlib.contextmanager
     def _answer(self, method: str, node: Node, target: _Target) -> Iterator[Any]:
         """Gives a response from the filter that is a success."""
-        device = self._devices[node]
+        device = self._client.devices[node]
         for _ in range(_TRIES_WHEN_BUSY):
             with self._request(method, node, target) as response:
                 status = response.status

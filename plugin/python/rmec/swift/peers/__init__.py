@@ -1,0 +1,1 @@
+"""The other nodes' disks, and the one HTTP client that asks them."""
