@@ -16,6 +16,7 @@ LAYERS = (
     ("rmec.swift.stripe", "rmec.swift.disk", "rmec.swift.peers"),
     ("rmec.swift.batch", "rmec.swift.scrub"),
     ("rmec.swift.rebuild",),
+    ("rmec.swift.push",),
     tuple(
         f"rmec.swift.{job}"
         for job in ("middleware", "reconstructor", "non_mds", "scrubber", "status")

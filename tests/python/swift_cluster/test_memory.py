@@ -10,7 +10,7 @@ from rmec.swift.common import devices, skipped
 from rmec.swift.common.devices import Devices, Trouble
 from rmec.swift.common.settings import BadSetting
 from rmec.swift.common.skipped import Skipped, SkippedObjects
-from rmec.swift.rebuild.roster import distance_cost
+from rmec.swift.rebuild.crew import distance_cost
 from rmec.swift.rebuild.settings import Settings
 
 

@@ -9,7 +9,7 @@ def _rebuilder(daemon: Any, job: Any) -> Any:
     if not code_of(job["policy"]):
         return None
     # This imports Swift's reconstructor, which is still loading when the hook goes in.
-    from ..rebuild.handover import Rebuilder
+    from ..push.handover import Rebuilder
 
     if not hasattr(daemon, "rmec_rebuilder"):
         daemon.rmec_rebuilder = Rebuilder(daemon)

@@ -33,7 +33,7 @@ def exchange(
             # Then the answer has no chunks, which would cost each end two copies of every byte.
             link._http_vsn_str = "HTTP/1.0"
             link.putrequest(method, path)
-            for name, value in {"Content-Length": len(body), **headers}.items():
+            for name, value in (*headers.items(), ("Content-Length", len(body))):
                 link.putheader(name, str(value))
             link.endheaders()
         if body:

@@ -1,9 +1,8 @@
-"""Rebuilds the archives that a sync job finds missing. docs/swift-internals.md tells the story.
+"""Turns orders into proved archives, for push and for pull. docs/swift-internals.md tells how.
 
-handover   takes a job from Swift, and gives each partner's share to a task
-task       the quick path; then an inquiry, and the quick path again, for what it could not prove
-receivers  the ssync runs that take the rebuilt archives, with a `receiver` for each disk
-roster     asks the disks what they have; `helper` and `older` are the ways to ask one
+engine     the way in: it hands the archives to a sink
+crew       the settings, and the way to each disk; `helper` and `older` are the ways to ask one
+roster     knows what the disks of a partition have
 batches    fetches and rebuilds many `order`s at once, through `feeds`
 planning   picks one of the `recipes`, each of which carries its own proof
 inquiry    finds the sound archives of an object whose archives disagree

@@ -3,7 +3,7 @@ from __future__ import annotations
 
 import collections
 import time
-from typing import Any, Callable, Iterable, Iterator, Mapping, NamedTuple
+from typing import Any, Callable, Generator, Iterable, Iterator, Mapping, NamedTuple
 
 from pyeclib.ec_iface import ECDriverError
 
@@ -32,6 +32,10 @@ class Progress(NamedTuple):
     segments: list[Mapping[Any, bytes]]
     is_last: bool = True
     error: Exception | None = None
+
+    @property
+    def size(self) -> int:
+        return sum(len(piece) for segment in self.segments for piece in segment.values())
 
 
 def streams(order: Order) -> bool:
@@ -117,11 +121,9 @@ class _Batch:
         return Progress(order, made, False)
 
 
-def _weight(progress: Progress) -> int:
-    return sum(len(piece) for segment in progress.segments for piece in segment.values())
-
-
-def work(roster: Roster, orders: Iterable[Order], choose: Choose) -> Iterator[Progress]:
+def work(
+    roster: Roster, orders: Iterable[Order], choose: Choose
+) -> Generator[Progress, None, None]:
     """The smallest objects go first. The next batches are fetched while the caller is busy, but
     none before a stream has nearly ended, since its helpers would tire of waiting."""
     by_size = sorted(orders, key=lambda order: order.length)
@@ -141,7 +143,7 @@ def work(roster: Roster, orders: Iterable[Order], choose: Choose) -> Iterator[Pr
             while waiting and (not running or has_room()):
                 batch = waiting.popleft()
                 source = iter(_Batch(roster, batch, choose))
-                running.append((batch[0], Feed(source, _weight, _BATCH_BYTES, bell)))
+                running.append((batch[0], Feed(source, lambda made: made.size, _BATCH_BYTES, bell)))
             feed = running[0][1]
             if feed.items:
                 yield feed.pop()

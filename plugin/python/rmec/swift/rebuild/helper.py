@@ -2,22 +2,25 @@
 from __future__ import annotations
 
 import contextlib
-from typing import Any, Callable, Iterator, Mapping, Sequence
+from typing import Any, Callable, Iterator, Mapping, NamedTuple, Sequence
 from urllib.parse import quote
-
-from swift.common.bufferedhttp import BufferedHTTPConnection
 
 from ..batch import protocol
 from ..batch.protocol import Frame, Wish
 from ..batch.shelf import Shelf
-from ..common.concurrency import Timeout
-from ..common.devices import Device, Node, Trouble
+from ..common.devices import Node, Trouble
+from ..peers.client import RATE_LIMITED, Client, Unreachable
 from .order import Order
 
-# From rate limiters; backend_ratelimit sends the last.
-_BUSY = (429, 498, 529)
-
 Asks = Sequence[tuple[Order, Wish]]
+
+
+class Site(NamedTuple):
+    """A partition, and the disk of this node for which it is worked on."""
+
+    policy: Any
+    partition: int
+    here: Node
 
 
 class HelperFailed(Exception):
@@ -43,57 +46,38 @@ class Helper:
     query_version = 255
 
     def __init__(
-        self, daemon: Any, job: Mapping[str, Any], node: Node, device: Device, cost: int,
-        count: Callable[[int], None],
+        self, client: Client, site: Site, node: Node, cost: int, count: Callable[[int], None]
     ) -> None:
         self.node = node
-        self.device = device
+        self.device = client.devices[node]
         self.cost = cost
         self.is_late = False
         self.is_refusing = False
-        self._daemon = daemon
-        self._policy = job["policy"]
-        self._partition: int = job["partition"]
+        self._client = client
+        self._policy = site.policy
+        self._partition = site.partition
         self._count = count
-
-    def _connect(self, method: str, path: str, headers: Mapping[str, str]) -> Any:
-        host, port, device = self.device.address
-        link = BufferedHTTPConnection(host, port)
-        # Then the answer has no chunks, which would cost each end two copies of every byte.
-        link._http_vsn_str = "HTTP/1.0"
-        link.putrequest(method, quote(f"/{device}/{self._partition}{path}"))
-        for name, value in headers.items():
-            link.putheader(name, value)
-        link.endheaders()
-        return link
 
     @contextlib.contextmanager
     def _exchange(
         self, method: str, path: str, headers: Mapping[str, str], body: bytes = b""
     ) -> Iterator[Any]:
         """Gives the response. While the server is busy, it asks again, ever more slowly."""
-        headers = {
-            **self._daemon.headers,
-            "X-Backend-Storage-Policy-Index": str(int(self._policy)),
-            "X-Backend-Replication": "True",
-            "Content-Length": str(len(body)),
-            **headers,
-        }
-        unreachable = HelperFailed(Trouble.ABSENT, "it did not accept a connection in time")
-        while True:
-            self.device.wait_for_turn()
-            with Timeout(self._daemon.conn_timeout, unreachable):
-                link = self._connect(method, path, headers)
-            with contextlib.closing(link):
-                link.send(body)
-                with contextlib.closing(link.getresponse()) as response:
-                    self.is_refusing = response.status in _BUSY
+        path = quote(f"/{self._partition}{path}")
+        headers = {"X-Backend-Replication": "True", **headers}
+        try:
+            while True:
+                request = self._client.ask(self.device, self._policy, method, path, headers, body)
+                with request as response:
+                    self.is_refusing = response.status in RATE_LIMITED
                     self.device.note_admission(not self.is_refusing)
                     if response.status == 507:
                         raise HelperFailed(Trouble.ABSENT, "it is not mounted (507)")
                     if not self.is_refusing:
                         yield response
                         return
+        except Unreachable as error:
+            raise HelperFailed(Trouble.ABSENT, error) from error
 
     def _batch(self, verb: str, items: Any) -> Iterator[Frame]:
         marked = {protocol.BATCH_HEADER: protocol.VERSION}
@@ -121,9 +105,11 @@ class Helper:
 
 
 class LocalHelper(Helper):
-    """The job's own disk."""
+    """The site's own disk. `manager` is the policy's DiskFileManager."""
+
+    def __init__(self, client: Client, site: Site, node: Node, manager: Any) -> None:
+        super().__init__(client, site, node, 0, lambda size: None)
+        self._shelf = Shelf(manager, site.policy, node["device"], site.partition)
 
     def _batch(self, verb: str, items: Any) -> Iterator[Frame]:
-        manager = self._daemon._df_router[self._policy]
-        shelf = Shelf(manager, self._policy, self.node["device"], self._partition)
-        return shelf.answer(verb, items)
+        return self._shelf.answer(verb, items)

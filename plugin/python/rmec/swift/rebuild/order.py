@@ -1,21 +1,19 @@
 """One object that is to be rebuilt, and how far it has got."""
 from __future__ import annotations
 
-import contextlib
-import os
 from dataclasses import dataclass, field
-from typing import Any, BinaryIO
+from typing import Any, Callable, Mapping
 
 import rmec
 
 from ..batch.protocol import Name, Wish, segments_in
-from ..batch.shelf import Shelf
-from ..common.wire import HEADER_SIZE
 from ..stripe.subject import Holder, Subject, Version
+
+_SIZE = "x-object-sysmeta-ec-content-length"
 
 
 class Unusable(Exception):
-    """The local archive does not say what is to be rebuilt."""
+    """The metadata does not say what is to be rebuilt."""
 
 
 class TooFew(Exception):
@@ -65,27 +63,20 @@ class Order:
         return Wish(*self.name, self.subject.version.md5, self.length, index, self.segment, query)
 
 
-def _size_by_headers(policy: Any, file: BinaryIO, length: int) -> int:
-    """The object's size, where the metadata lacks it. The helpers' lengths must bear it out."""
-    if not length:
-        return 0
-    whole = (length - 1) // policy.fragment_size
-    header = os.pread(file.fileno(), HEADER_SIZE, whole * policy.fragment_size)
-    return int(whole * policy.ec_segment_size + rmec.inspect(header).data_size)
-
-
-def read_order(shelf: Shelf, job: dict[str, Any], name: Name) -> Order:
-    """As the job's own archive describes it. Raises Refusal if that is not there, or Unusable."""
-    policy = job["policy"]
+def order_for(
+    policy: Any, partition: int, name: Name, metadata: Mapping[str, object],
+    size_otherwise: Callable[[int], int] | None = None,
+) -> Order:
+    """From the metadata of any archive of the object. Where that lacks the object's size,
+    `size_otherwise` is given the archive's. Raises Unusable."""
+    stated = {key.lower(): str(value) for key, value in metadata.items()}
     try:
-        file, metadata = shelf.open(name, job["frag_index"])
-        with contextlib.closing(file):
-            path, md5 = metadata["name"], metadata["x-object-sysmeta-ec-etag"]
-            length = int(metadata["content-length"])
-            stated = metadata.get("x-object-sysmeta-ec-content-length")
-            size = int(stated) if stated else _size_by_headers(policy, file, length)
-        version = Version(name.timestamp, md5, size)
-        subject = Subject(policy, job["partition"], name.name_hash, version)
+        path, md5 = stated["name"], stated["x-object-sysmeta-ec-etag"]
+        length = int(stated["content-length"])
+        if size_otherwise and not stated.get(_SIZE):
+            stated[_SIZE] = str(size_otherwise(length))
+        version = Version(name.timestamp, md5, int(stated[_SIZE]))
+        subject = Subject(policy, partition, name.name_hash, version)
         # Helpers are read only this far, and each segment up to there would pass its checks.
         due = subject.archive_bytes(range(subject.segments))
     except KeyError as error:

@@ -9,10 +9,10 @@ from rmec import _rmec
 
 from ..common.concurrency import in_thread
 from ..stripe.subject import Holder
+from .crew import OTHER_ZONE
 from .helper import Helper
 from .order import Order
 from .recipes import Copy, Decode, FromTraces, Recipe
-from .roster import OTHER_ZONE
 from .settings import Settings
 
 # A disk that has been in trouble lately costs as much as one in a region this many times as far.

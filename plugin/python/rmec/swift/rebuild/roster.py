@@ -9,23 +9,9 @@ from ..batch.protocol import Refusal, Status
 from ..common.devices import Node, Trouble
 from ..stripe.subject import Holder
 from .feeds import Feeds, Lagging
-from .helper import Helper, HelperFailed, LocalHelper
+from .helper import Helper, HelperFailed
 from .ledger import Ledger
-from .older import RemoteHelper
 from .order import Order
-
-# The price of a byte by where it comes from. Another region's is a multiple of the last.
-SAME_HOST, SAME_ZONE, OTHER_ZONE = 1, 4, 8
-
-
-def distance_cost(here: Node, there: Node, other_region_cost: int) -> int:
-    if here["id"] == there["id"]:
-        return 0
-    if here.get("region") != there.get("region"):
-        return OTHER_ZONE * other_region_cost
-    if here["replication_ip"] == there["replication_ip"]:
-        return SAME_HOST
-    return SAME_ZONE if here.get("zone") == there.get("zone") else OTHER_ZONE
 
 
 class Roster:
@@ -34,21 +20,18 @@ class Roster:
     def __init__(self, ledger: Ledger) -> None:
         self.ledger = ledger
         self.helpers: dict[int, Helper] = {}
-        self._ring = ledger.job["policy"].object_ring
-        self.primaries: list[Node] = self._ring.get_part_nodes(ledger.job["partition"])
+        self._crew, self._site = ledger.crew, ledger.site
+        self._ring = self._site.policy.object_ring
+        self.primaries: list[Node] = self._ring.get_part_nodes(self._site.partition)
 
     def _enlist(self, node: Node) -> Helper:
         if node["id"] not in self.helpers:
-            ledger, shared = self.ledger, self.ledger.shared
-            cost = distance_cost(ledger.job["local_dev"], node, shared.settings.other_region_cost)
-            self.helpers[node["id"]] = (RemoteHelper if cost else LocalHelper)(
-                shared.daemon, ledger.job, node, shared.devices[node], cost, ledger.fetched
-            )
+            self.helpers[node["id"]] = self._crew.helper(self._site, node, self.ledger.fetched)
         return self.helpers[node["id"]]
 
     def feeds(self) -> contextlib.closing[Feeds[Any]]:
-        shared = self.ledger.shared
-        return contextlib.closing(Feeds(shared.settings.patience, shared.daemon.node_timeout))
+        crew = self._crew
+        return contextlib.closing(Feeds(crew.settings.patience, crew.client.node_timeout))
 
     def _ask(self, helpers: Iterable[Helper], orders: Sequence[Order], thorough: bool) -> None:
         with self.feeds() as feeds:
@@ -71,16 +54,16 @@ class Roster:
 
     def survey(self, orders: Sequence[Order], target: Node) -> None:
         """Asks the primaries. Where a request costs one for each object, the target is spared."""
-        spared = None if self.ledger.shared.devices[target].takes_batches else target["id"]
-        nodes = [self.ledger.job["local_dev"], *self.primaries]
+        spared = None if self._crew.client.devices[target].takes_batches else target["id"]
+        nodes = [self._site.here, *self.primaries]
         self._ask({self._enlist(node) for node in nodes if node["id"] != spared}, orders, False)
 
     def widen(self, orders: Sequence[Order]) -> None:
         """Asks again, with the handoffs that request_node_count allows, and waits for all."""
         count = len(self.primaries)
         handoffs = itertools.islice(
-            self._ring.get_more_nodes(self.ledger.job["partition"]),
-            max(self.ledger.shared.daemon.request_node_count(count) - count, 0),
+            self._ring.get_more_nodes(self._site.partition),
+            max(self._crew.request_node_count(count) - count, 0),
         )
         for order in orders:
             order.widened = True

@@ -15,7 +15,7 @@ import rmec
 
 from ..common.policy import UnknownPolicy
 from ..common.settings import BadSetting
-from ..rebuild.handover import Rebuilder
+from ..push.handover import Rebuilder
 from ..rebuild.settings import unknown_options
 from ..stripe.subject import code_of
 

@@ -2,7 +2,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import itertools
 from typing import Any, Iterator
 
@@ -13,17 +12,21 @@ from swift.obj import ssync_sender
 
 from ..batch.protocol import Name, Refusal
 from ..batch.shelf import Shelf
-from ..common.devices import Node
+from ..common.devices import Devices, Node
 from ..common.private import has_names
 from ..common.quarantine import can_quarantine, spare_folders
-from .batches import work
-from .ledger import Job, Ledger, Shared, Tally
-from .order import Order, Unusable, read_order
-from .planning import Planner
+from ..rebuild.crew import Crew
+from ..rebuild.engine import Engine
+from ..rebuild.helper import Site
+from ..rebuild.ledger import Ledger, Tally
+from ..rebuild.order import Order, Unusable
+from ..rebuild.roster import Roster
+from .own import read_order
 from .receiver import check_metadata
-from .roster import Roster
-from .settings import Settings
+from .receivers import Errand
 from .task import Task
+
+Job = dict[str, Any]
 
 _DAEMON_NAMES = (
     "_sync", "_get_suffixes_to_sync", "_df_router", "_make_fragment_requests",
@@ -48,8 +51,13 @@ class Rebuilder:
     def __init__(self, daemon: Any, tally: Tally = lambda counts: None) -> None:
         self.fits = _fits_this_swift(daemon.logger)
         self._daemon = daemon
-        self._shared = Shared(daemon, Settings.read(daemon.conf), tally)
-        self._planner = Planner(self._shared.settings)
+        self._tally = tally
+        self._engine = Engine(Crew(daemon.conf, daemon.logger, getattr(daemon, "_df_router", None)))
+        self._receivers = Devices()
+
+    def _ledger(self, job: Job) -> Ledger:
+        site = Site(job["policy"], job["partition"], job["local_dev"])
+        return Ledger(self._engine.crew, site, self._tally)
 
     def sync(self, job: Job, begin: float) -> None:
         """In place of ObjectReconstructor._sync, with the same statistics."""
@@ -64,8 +72,9 @@ class Rebuilder:
                 continue
             if suffixes:
                 try:
-                    with contextlib.closing(Ledger(self._shared, job)) as ledger:
-                        Task(ledger, self._planner, node).carry_out(suffixes)
+                    with contextlib.closing(self._ledger(job)) as ledger:
+                        errand = Errand(daemon, job, ledger, self._receivers)
+                        Task(errand, self._engine, node).carry_out(suffixes)
                 except Exception:
                     logger.exception("rmec: cannot sync partition %s", job["partition"])
                 daemon.suffix_sync += len(suffixes)
@@ -76,13 +85,12 @@ class Rebuilder:
         with contextlib.closing(ledger):
             roster = Roster(ledger)
             roster.survey([order], node)
-            choose = functools.partial(self._planner.choose, helpers=roster.helpers)
-            for progress in work(roster, [order], choose):
+            for progress in self._engine.make(roster, [order]):
                 if progress.error:
-                    ledger.fail(order, progress.error, remember=False)
+                    ledger.fail(order, progress.error)
                     raise ReplicationException(f"rmec: cannot rebuild {order}: {progress.error}")
                 yield from filter(None, (made[node["backend_index"]] for made in progress.segments))
-            ledger.settle(order.path, order.length, order.traced, committed=True)
+            ledger.settle(order.length, order.traced, committed=True)
 
     def reconstruct(self, job: Job, node: Node, diskfile: Any) -> Any:
         """One archive by the quick path, for those who call reconstruct_fa themselves."""
@@ -94,7 +102,7 @@ class Rebuilder:
         try:
             order = read_order(shelf, job, Name(name_hash, diskfile.data_timestamp.internal))
             order.lost = frozenset([node["backend_index"]])
-            fragments = self._fragments(Ledger(self._shared, job), order, node)
+            fragments = self._fragments(self._ledger(job), order, node)
             # Until the first byte, a DiskFileError makes ssync skip just this object.
             first = list(itertools.islice(fragments, 1))
         except (Refusal, Unusable, ReplicationException) as error:

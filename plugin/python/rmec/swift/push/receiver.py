@@ -12,7 +12,7 @@ from swift.obj.ssync_sender import Sender
 
 from ..common.concurrency import spawn
 from ..common.devices import Node
-from .feeds import Bell
+from ..rebuild.feeds import Bell
 
 # What may wait for one receiver. Each fragment counts as a page more than it has.
 _ROOM, _PAGE = 4 << 20, 4096

@@ -3,13 +3,13 @@ same objects. One that is slow, full, busy or gone is left to its own neighbours
 from __future__ import annotations
 
 import time
-from typing import Callable, Collection, Sequence
+from typing import Any, Callable, Collection, NamedTuple, Sequence
 
-from ..common.devices import Node, Trouble, describe
-from .batches import Progress
-from .feeds import Bell
-from .ledger import Ledger
-from .order import Order
+from ..common.devices import Devices, Node, Trouble, describe
+from ..rebuild.batches import Progress
+from ..rebuild.feeds import Bell
+from ..rebuild.ledger import Ledger
+from ..rebuild.order import Order
 from .receiver import Parcel, Receiver
 
 _FACTOR = 4  # Others may take this many times as long as the partner to say what they lack.
@@ -18,10 +18,22 @@ _GLANCE = 0.05  # seconds
 Names = Collection[str]
 
 
+class Errand(NamedTuple):
+    """Swift's daemon and one of its jobs. `receivers` is what is known of the disks as such, since
+    one that is full may still be a good helper."""
+
+    daemon: Any
+    job: dict[str, Any]
+    ledger: Ledger
+    receivers: Devices
+
+
 class Receivers:
-    def __init__(self, ledger: Ledger, node: Node, suffixes: Names, only: Names | None) -> None:
-        self._ledger = ledger
-        self._patience = ledger.shared.settings.patience
+    def __init__(self, errand: Errand, node: Node, suffixes: Names, only: Names | None) -> None:
+        self._errand = errand
+        self._ledger = errand.ledger
+        self._patience = errand.ledger.crew.settings.patience
+        self.made: dict[str, tuple[str, int, bool]] = {}  # each object's path, length and recipe
         self._bell = Bell()
         self.all: list[Receiver] = []
         self.partner = self._open(node, suffixes, only)
@@ -33,7 +45,7 @@ class Receivers:
             self._bell.wait()
 
     def _open(self, node: Node, suffixes: Names, only: Names | None) -> Receiver:
-        daemon, job = self._ledger.shared.daemon, self._ledger.job
+        daemon, job = self._errand.daemon, self._errand.job
         self.all.append(Receiver(daemon, job, node, suffixes, only, self._bell))
         return self.all[-1]
 
@@ -44,9 +56,9 @@ class Receivers:
 
     def invite(self, primaries: Sequence[Node], lacking: set[int], left: Names) -> None:
         """Offers the objects that are `left` to those primaries that have not had an offer yet."""
-        policy, devices = self._ledger.job["policy"], self._ledger.shared.receivers
+        policy, devices = self._ledger.site.policy, self._errand.receivers
         lacking = lacking - {receiver.node["id"] for receiver in self.all}
-        lacking.discard(self._ledger.job["local_dev"]["id"])
+        lacking.discard(self._ledger.site.here["id"])
         guests = [
             self._open({**node, "backend_index": policy.get_backend_index(node["index"])}, (), left)
             for node in primaries
@@ -86,7 +98,8 @@ class Receivers:
 
     def deliver(self, progress: Progress) -> None:
         """An archive that is given up after its first bytes have left cuts the run short."""
-        order, shared = progress.order, self._ledger.shared
+        order = progress.order
+        self.made[order.subject.name_hash] = order.path, order.length, order.traced
         self.was_cut = bool(progress.error) and order is self._latest
         self._latest = order
         for number, fragments in enumerate(progress.segments, 1):
@@ -95,15 +108,12 @@ class Receivers:
                 self._wait(receiver, lambda: receiver.is_full, self.of(order))
                 fragment = fragments[receiver.node["backend_index"]]
                 receiver.put(Parcel(*order.name, fragment, is_last))
-                shared.bytes.wait(len(fragment))
         for receiver in self.of(order) if progress.is_last else ():
             if self.was_cut:
                 receiver.put(Parcel(*order.name, None))
             if receiver in self._due:
                 self._due[receiver].discard(order.subject.name_hash)
                 self._release(receiver)
-        if progress.is_last:
-            shared.objects.wait()
 
     def finish(self) -> None:
         """One of the others that failed, though we did not cut the run short, is avoided."""
@@ -112,7 +122,7 @@ class Receivers:
         self._wait(self.partner, lambda: not self.partner.is_over, [])
         for guest in self._due:
             self._wait(guest, lambda: not guest.is_over, [self.partner])
-            device = self._ledger.shared.receivers[guest.node]
+            device = self._errand.receivers[guest.node]
             if guest.succeeded:
                 device.served()
             elif not self.was_cut:

@@ -13,32 +13,32 @@ from ..batch.protocol import Name, Refusal
 from ..batch.shelf import Shelf
 from ..common.archive_file import in_turns
 from ..common.devices import Node
+from ..rebuild.batches import grouped
+from ..rebuild.engine import Engine
+from ..rebuild.inquiry import inquire
+from ..rebuild.order import Doubt, Order, Unusable
+from ..rebuild.roster import Roster
 from ..stripe.subject import Holder
-from .batches import grouped, work
-from .inquiry import inquire
-from .ledger import Ledger
-from .order import Doubt, Order, Unusable, read_order
-from .planning import Planner
+from .own import read_order
 from .receiver import Parcel, Receiver
-from .receivers import Receivers
-from .roster import Roster
+from .receivers import Errand, Receivers
+from .records import Records
 
 # The disks are asked what they have for this many objects, or bytes of one archive each, at a time.
 _PAGE_OBJECTS, _PAGE_BYTES = 256, 1 << 30
 
 
 class Task:
-    def __init__(self, ledger: Ledger, planner: Planner, node: Node) -> None:
-        job, self._daemon = ledger.job, ledger.shared.daemon
-        self._ledger = ledger
-        self._planner = planner
+    def __init__(self, errand: Errand, engine: Engine, node: Node) -> None:
+        self._daemon, job, self._ledger, _ = self._errand = errand
+        self._engine = engine
+        self._records = Records(self._daemon.conf, self._ledger)
         self._node = node
         self._manager = self._daemon._df_router[job["policy"]]
         self._shelf = Shelf(self._manager, job["policy"], job["device"], job["partition"])
         self._doubtful: list[Order] = []
         self._wrong: dict[str, frozenset[Holder]] = {}  # what the inquiry has found
         self._left: set[str] = set()  # the objects that the partner may still get from this path
-        self._sent: dict[str, tuple[str, int, bool]] = {}
 
     def carry_out(self, suffixes: Collection[str]) -> None:
         self._sync(suffixes, None)
@@ -48,7 +48,7 @@ class Task:
             inquire(roster, page)
             for order in page:
                 if order.wrong is None:
-                    self._ledger.fail(order, "no archives that were tried give its MD5", True)
+                    self._fail(order, Doubt("no archives that were tried give its MD5"))
                 else:
                     self._wrong[order.subject.name_hash] = order.wrong
                 order.holders.clear()
@@ -59,31 +59,33 @@ class Task:
         """Runs ssync, and again for the rest whenever we had to end a run ourselves."""
         with_guests = True
         while only is None or only:
-            with contextlib.closing(Receivers(self._ledger, self._node, suffixes, only)) as run:
+            with contextlib.closing(Receivers(self._errand, self._node, suffixes, only)) as run:
                 self._left = set(run.partner.wanted or ())
                 self._feed(run, with_guests)
                 run.finish()
             goes_on = run.was_cut or run.was_partner_dropped
             for receiver in run.all:
-                self._confirm(receiver, goes_on)
-            self._sent.clear()
+                self._confirm(run, receiver, goes_on)
             self._ledger.publish()
             with_guests &= not run.was_partner_dropped
             only = self._left if goes_on else set()
 
-    def _confirm(self, receiver: Receiver, goes_on: bool) -> None:
+    def _confirm(self, run: Receivers, receiver: Receiver, goes_on: bool) -> None:
         """A run that fails does not say which archives were committed, so the disk is asked."""
         is_partner = receiver.node is self._node
         committed = set(receiver.sent) if receiver.succeeded else set()
         if is_partner and receiver.sent and not receiver.succeeded:
-            check = Receivers(self._ledger, self._node, (), receiver.sent)
+            check = Receivers(self._errand, self._node, (), receiver.sent)
             with contextlib.closing(check):
                 check.finish()
             if check.partner.succeeded:
                 committed = {each for each in receiver.sent if not check.partner.wants_data(each)}
         for name_hash in receiver.sent:
+            path, length, traced = run.made[name_hash]
+            if name_hash in committed:
+                self._records.forget(path)
             if name_hash in committed or is_partner and not goes_on:
-                self._ledger.settle(*self._sent[name_hash], name_hash in committed)
+                self._ledger.settle(length, traced, name_hash in committed)
         if is_partner:
             self._left -= committed
 
@@ -93,15 +95,15 @@ class Task:
         try:
             if partner.wants_data(name_hash):
                 name = Name(name_hash, partner.offered[name_hash]["ts_data"].internal)
-                order = read_order(self._shelf, ledger.job, name)
+                order = read_order(self._shelf, self._errand.job, name)
                 order.wrong = self._wrong.get(name_hash)
-                if order.wrong is not None or not (record := ledger.record_of(order)):
+                if order.wrong is not None or not (record := self._records.of(order)):
                     return order
                 self._left.discard(name_hash)
-                if record.is_due(ledger.shared.settings.retry_interval):
+                if record.is_due(ledger.crew.settings.retry_interval):
                     self._doubtful.append(order)
                 else:
-                    ledger.skip(order, record)
+                    ledger.skip(order, record.reason)
                 return None
         except Unusable as error:
             ledger.logger.error("rmec: our %s has unusable metadata: %s", name_hash, error)
@@ -133,16 +135,14 @@ class Task:
         for order in page:
             order.lost = frozenset(receiver.node["backend_index"] for receiver in run.of(order))
         wanted = [order for order in page if order.lost]
-        steps = work(roster, wanted, lambda order: self._planner.choose(order, roster.helpers))
-        with contextlib.closing(steps):  # type: ignore[type-var]
-            for progress in steps:
-                order = progress.order
-                self._sent[order.subject.name_hash] = order.path, order.length, order.traced
-                run.deliver(progress)
-                if progress.error:
-                    self._give_up(order, progress.error)
-                if run.is_over:
-                    break
+        for order, error in self._engine.rebuild(roster, wanted, run).items():
+            self._give_up(order, error)
+
+    def _fail(self, order: Order, error: Exception) -> None:
+        self._ledger.fail(order, error)
+        # While disks are down, any number of objects may have too few helpers. That blocks nothing.
+        if isinstance(error, Doubt):
+            self._records.remember(order, error)
 
     def _give_up(self, order: Order, error: Exception) -> None:
         self._left.discard(order.subject.name_hash)
@@ -151,15 +151,14 @@ class Task:
             order.holders.clear()
             self._doubtful.append(order)
             return
-        # While disks are down, any number of objects may have too few helpers. That blocks nothing.
-        self._ledger.fail(order, error, remember=isinstance(error, Doubt))
+        self._fail(order, error)
         if not order.segment and len(order.holders) <= self._daemon.quarantine_threshold:
             with contextlib.suppress(DiskFileError):
                 self._quarantine_if_solitary(order)
 
     def _quarantine_if_solitary(self, order: Order) -> None:
         """The stock daemon's quarantine_threshold, on the stock daemon's evidence."""
-        job, daemon = self._ledger.job, self._daemon
+        job, daemon = self._errand.job, self._daemon
         where = job["device"], job["partition"], order.subject.name_hash, job["policy"]
         diskfile = self._manager.get_diskfile_from_hash(
             *where, frag_index=job["frag_index"], open_expired=True
