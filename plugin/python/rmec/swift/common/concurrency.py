@@ -1,10 +1,15 @@
 """Green threads. Swift is leaving eventlet, so this is the only module that names it."""
-from eventlet import GreenPool, Timeout, sleep, spawn, spawn_n
+from eventlet import GreenPool, Timeout, patcher, sleep, spawn, spawn_after, spawn_n
+from eventlet.event import Event
+from eventlet.hubs import trampoline
 from eventlet.queue import Empty, LightQueue
 from eventlet.semaphore import Semaphore
 from eventlet.tpool import execute as in_thread
 
 __all__ = [
-    "Empty", "GreenPool", "LightQueue", "Semaphore", "Timeout", "in_thread", "sleep", "spawn",
-    "spawn_n",
+    "Empty", "Event", "GreenPool", "LightQueue", "Semaphore", "Timeout", "in_thread",
+    "real_threads", "sleep", "spawn", "spawn_after", "spawn_n", "trampoline",
 ]
+
+# Python's _thread as it is before Swift makes its threads green.
+real_threads = patcher.original("_thread")
