@@ -15,7 +15,7 @@ from swift.common.ring import RingData
 from benchmark.simulation import Simulation
 from cluster import Policy
 from rmec.swift.status.progress import Progress
-from rmec.swift.status.report import DeviceReport
+from rmec.swift.status.report import DeviceReport, Report
 from support import BUILD, SOURCE, run
 
 POLICY = Policy("p", "isa_l_rs_cauchy", 4, 2)
@@ -76,14 +76,15 @@ def test_past_its_budget_it_samples_says_so_and_still_finds_the_worst(nodes):
     assert "~" in run(*command(nodes, "--budget", "500"), status=2).stdout.decode().split("\n")[0]
 
 
-def test_a_small_budget_is_spread_over_the_stock_disks_and_those_it_misses_are_unknown():
+def test_a_small_budget_is_spread_over_the_stock_disks_and_so_finds_a_wiped_one():
     """200 disks take at least 34 partitions."""
     with Simulation(POLICY, 20, 10, part_power=11) as nodes:
         nodes.stock = set(range(20))
-        enough = look(nodes, 0, "--budget", str(60 * POLICY.disks))
-        too_little = look(nodes, 3, "--budget", "1")
-    assert enough["estimated"] and missing(enough) == {}
-    assert too_little["estimated"] and set(missing(too_little).values()) == {None}
+        healthy = look(nodes, 3, "--budget", str(60 * POLICY.disks))
+        nodes.wiped = {123}
+        wiped = look(nodes, 1, "--budget", "1000")
+    assert healthy["estimated"] and set(missing(healthy).values()) == {None}
+    assert {disk for disk, count in missing(wiped).items() if count} == {123}
 
 
 def test_a_dead_node_is_asked_once_and_a_slow_one_costs_one_timeout(nodes):
@@ -115,7 +116,9 @@ def test_an_answer_that_is_malformed_marks_its_disk_and_no_pickle_runs_code(node
     nodes.bodies[4, "GET /%"] = b'{"digests": [[0, 0, "x"], 7], "pending": 3}'
     nodes.bodies[5, "GET / "] = b"[" * 100000
     report = look(nodes, 2)
-    assert missing(report) == dict.fromkeys(range(5 * DISKS)) and not any(tmp_path.iterdir())
+    failed = [disk for disk, one in enumerate(report["devices"]) if one["state"] != "ok"]
+    assert failed == list(range(5 * DISKS)) and not any(tmp_path.iterdir())
+    assert set(missing(report).values()) == {None}
     assert all("cannot be read" in device["reason"] for device in report["devices"][: 5 * DISKS])
     assert "cannot be read" in report["nodes"][5]["reason"]
 
@@ -221,7 +224,7 @@ def test_the_time_left_leaves_out_the_wait_for_the_first_archive():
 
     def after(seconds, archives):
         device = DeviceReport("d", "127.0.0.1", 1, "ok", None, archives, 1000 * archives)
-        return progress.update([device], seconds), device.rebuild
+        return progress.update(Report(seconds, 0, [], devices=[device])), device.rebuild
 
     assert after(0, 0) == (False, None)
     assert [after(seconds, 1000)[1].seconds_left for seconds in (10, 500)] == [None, None]
@@ -230,7 +233,8 @@ def test_the_time_left_leaves_out_the_wait_for_the_first_archive():
     assert not is_over and (rebuild.done_archives, rebuild.total_archives) == (200, 1000)
     assert (rebuild.archives_per_second, rebuild.seconds_left) == (10, pytest.approx(80))
     assert after(540, 800)[1].seconds_left == pytest.approx(160)
-    assert not progress.update([DeviceReport("d", "127.0.0.1", 1, "unreachable", "")], 550)
+    away = DeviceReport("d", "127.0.0.1", 1, "unreachable", "")
+    assert not progress.update(Report(550, 0, [], devices=[away]))
     assert after(600, 0)[0]
 
 

@@ -30,6 +30,7 @@ _FACTS: dict[str, object] = {
     "reconstructor_time": None,
     "scrubber_time": None,
     **dict.fromkeys(("bytes_fetched", "bytes_saved", "skipped_objects", "open_findings"), 0),
+    "abilities": [],
     "skipped": [],
     "findings": [],
 }
@@ -63,6 +64,10 @@ class Simulation:
     objects, each in a suffix of its own. Disk N is on host N // `disks`.
 
     wiped     the disks that hold nothing
+    gone      pairs of a disk and a partition that it lacks
+    unmounted the disks that get 507
+    slow      the disks that their filter has no time for, and that a stock server waits for
+    down      the hosts that hang up
     stock     the hosts without the filter
     delays    the seconds that a host takes over each answer
     bodies    what a host answers to each request that starts with these words, whatever is true
@@ -109,6 +114,10 @@ class Simulation:
 
     def reset(self) -> None:
         self.wiped: set[int] = set()
+        self.gone: set[tuple[int, int]] = set()
+        self.unmounted: set[int] = set()
+        self.slow: set[int] = set()
+        self.down: set[int] = set()
         self.stock: set[int] = set()
         self.delays: dict[int, float] = {}
         self.bodies: dict[tuple[int, str], bytes] = {}
@@ -137,27 +146,34 @@ class Simulation:
 
     def _index(self, disk: int, partition: int) -> int | None:
         held = (at for at, row in enumerate(self.table) if row[partition] == disk)
-        return None if disk in self.wiped else next((at % self._unique for at in held), None)
+        is_gone = disk in self.wiped or (disk, partition) in self.gone
+        return None if is_gone else next((at % self._unique for at in held), None)
 
     def _status(self, disk: int, rest: str) -> object:
         if not rest:
             held = () if disk in self.wiped else zip(self.partitions[disk], self._positions[disk])
-            rows = [(one, at % self._unique, (1 << 51) + one) for one, at in held]
+            kept = (pair for pair in held if (disk, pair[0]) not in self.gone)
+            rows = [(one, at % self._unique, (1 << 51) + one) for one, at in kept]
             return {"digests": rows, "pending": []}
         partition, _, suffixes = rest.partition("?suffixes=")
         index = self._index(disk, int(partition))
         return {one: {} if index is None else _listing(one, index) for one in suffixes.split(",")}
 
-    def _answer(self, host: int, method: str, path: str, is_ours: bool) -> tuple[int, bytes]:
+    async def _answer(self, host: int, method: str, path: str, is_ours: bool) -> tuple[int, bytes]:
         for (liar, start), body in self.bodies.items():
             if liar == host and f"{method} {path} ".startswith(start):
                 return 200, body
-        device, _, rest = path[1:].partition("/")
+        device, _, rest = path[1:].partition("?partitions=")[0].partition("/")
         if not device:
             if is_ours:
                 return 200, json.dumps(self.facts).encode()
             return 200 if method == "OPTIONS" else 400, b""
         disk = int(device[len(device.rstrip("0123456789")) :])
+        if disk in self.unmounted:
+            return 507, b""
+        if disk in self.slow:
+            await asyncio.sleep(0.5 if is_ours else 3600)
+            return 503, b""
         if is_ours:
             return 200, json.dumps(self._status(disk, rest)).encode()
         if method == "REPLICATE":
@@ -172,12 +188,14 @@ class Simulation:
         with contextlib.closing(writer), contextlib.suppress(*gone):
             head = (await reader.readuntil(b"\r\n\r\n")).decode()
             self.requests[host] += 1
+            if host in self.down:
+                return
             if host in self.delays:
                 await asyncio.sleep(self.delays[host])
             method, path, _ = head.split(" ", 2)
             self.methods[method] += 1
             is_ours = STATUS_HEADER in head and host not in self.stock
-            status, body = self._answer(host, method, path, is_ours)
+            status, body = await self._answer(host, method, path, is_ours)
             echo = f"{STATUS_HEADER}: {VERSION}\r\n" if is_ours else ""
             writer.write(
                 f"HTTP/1.1 {status} -\r\n{echo}Content-Length: {len(body)}\r\n\r\n".encode() + body

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import itertools
 import json
+import pickle
 
 from swift.obj.diskfile import invalidate_hash
 
@@ -79,3 +80,11 @@ def lose(cluster, path, *positions):
 def archives(cluster, disks):
     counts = {disk: len(list(cluster.disk(disk).rglob("*.data"))) for disk in disks}
     return {disk: count for disk, count in counts.items() if count}
+
+
+def replicate(cluster, disk, partition):
+    """Has Swift hash a partition of the policy p, as a reconstructor would. Returns the hashes."""
+    relay, headers = cluster.relays[disk], {"X-Backend-Storage-Policy-Index": "1"}
+    path = f"/d{disk}/{partition}"
+    _, body = cluster.ask(relay.port, "REPLICATE", path, None, headers, address=relay.address)
+    return pickle.loads(body)

@@ -1,6 +1,7 @@
 """On a real cluster, the counts are exact, and what is not a loss raises no alarm."""
 import collections
 import contextlib
+import os
 import shlex
 import shutil
 import threading
@@ -24,6 +25,7 @@ from .looking import (
     lose,
     policy_of,
     primaries,
+    replicate,
 )
 
 
@@ -229,3 +231,20 @@ def test_the_commands_that_it_prints_rebuild_the_weakest_partitions(cluster):
     assert worked == {advice["host"] for advice in commands}
     # The first rebuilds both archives from one fetch, which leaves nothing for another.
     assert [ip for ip in worked if nodes[ip]["bytes_fetched"]] == [commands[0]["host"]]
+
+
+@pytest.mark.parametrize("release", [STOCK])
+def test_hashes_that_swift_made_before_a_commit_hide_no_loss(cluster, release):
+    cluster.set_filter(cluster.hosts, release)
+    cluster.fill({"p/o": 1000})
+    disks = primaries(cluster, "p/o")
+    files = [file for disk in disks for file in folder(cluster, "p/o", disk).iterdir()]
+    for file in files:
+        file.rename(str(file).replace("#d.data", ".data"))
+    for disk in disks:
+        replicate(cluster, disk, cluster.partition_of("p/o"))
+    look(cluster, 0)
+    for file in files:
+        os.rename(str(file).replace("#d.data", ".data"), file)
+    lost = lose(cluster, "p/o", 0, 1)
+    assert by_disk(look(cluster, 2)) == dict.fromkeys(lost, 1)

@@ -10,6 +10,11 @@ VERSION = "1"
 
 SUFFIX = re.compile("[0-9a-f]{3}")
 MOST_SUFFIXES = 64
+# As many as fit in a request's line.
+MOST_PARTITIONS = 600
+
+# A node's `abilities`. It tells a partition's suffix hashes, and the digests of chosen partitions.
+HASHES = "hashes"
 
 
 class Entry(NamedTuple):

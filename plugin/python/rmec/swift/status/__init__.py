@@ -6,6 +6,7 @@ survey  progress                     one look at the cluster; the change from on
 health  sampling  advice             one policy: what is examined, the sums, and what to do
 census                               every partition, by its digests
 examination  questions  suffix       one partition, by its suffix hashes and its objects
+finding                              what that proves, and what it leaves unknown
 nodes  client  policies  margin      who is asked and how, and what a code survives
 report                               the result
 """

@@ -17,6 +17,8 @@ from .report import OK, UNMOUNTED, UNREACHABLE, address
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+# The method, what follows the device in the path, and further headers.
+Request = tuple[str, str, Mapping[str, object]]
 
 _MOST_BYTES = 32 << 20
 _RATE_LIMITED = (429, 498, 529)
@@ -32,6 +34,10 @@ class Busy(Unanswered):
     """The node works, but has no more time for this survey."""
 
 
+class Late(Unanswered):
+    """There was no answer in time."""
+
+
 @dataclass(eq=False)
 class Server:
     ip: str
@@ -39,6 +45,7 @@ class Server:
     answers_status: bool = False
     has_filter: bool = False
     config: str | None = None
+    abilities: frozenset[str] = frozenset()
 
 
 @dataclass(eq=False)
@@ -47,6 +54,12 @@ class Disk:
     device: str
     state: str = OK
     reason: str | None = None
+    # Its server answers, and it does not. That says nothing of what it holds.
+    is_slow: bool = False
+
+    @property
+    def answers(self) -> bool:
+        return self.state == OK and not self.is_slow
 
     @property
     def name(self) -> str:
@@ -116,13 +129,13 @@ class Client:
 
     def has_time_for(self, disks: Iterable[Disk]) -> bool:
         """Whether to begin more work. The rest of the time is for finishing what has been begun."""
-        return all(self._share_used(disk.server) < 0.8 for disk in disks if disk.state == OK)
+        return all(self._share_used(disk.server) < 0.8 for disk in disks if disk.answers)
 
     def ask(self, server: Server, method: str, path: str, headers: Mapping[str, object]) -> Answer:
         if self._share_used(server) >= 1:
             raise Busy("it has used up its time")
         waited = self._waited[server.ip]
-        late = Unanswered(f"no answer within {self._timeout:g} s")
+        late = Late(f"no answer within {self._timeout:g} s")
         try:
             link = BufferedHTTPConnection(server.ip, server.port)
             with waited.running(), Timeout(self._timeout, late), contextlib.closing(link):
@@ -150,12 +163,12 @@ class Client:
         self,
         disk: Disk,
         policy: int,
-        request: tuple[str, str, Mapping[str, object]],
+        request: Request,
         parse: Callable[[Answer], Result],
     ) -> Result:
-        """`request` is the method, what follows the device in the path, and further headers. A disk
-        that fails, or whose answer `parse` cannot read, is marked and never asked again."""
-        if disk.state != OK:
+        """A disk that is late, fails, or gives what `parse` cannot read, is marked and never asked
+        again."""
+        if not disk.answers:
             raise Unanswered(disk.reason)
         method, rest, headers = request
         headers = {"X-Backend-Storage-Policy-Index": policy, **headers}
@@ -171,6 +184,9 @@ class Client:
                 return parse(answer)
             except MALFORMED as error:
                 raise Unanswered(f"its answer to {method} cannot be read") from error
+        except Late:
+            disk.is_slow = True
+            raise
         except Unanswered as error:
             if disk.state == OK and not isinstance(error, Busy):
                 disk.state, disk.reason = UNREACHABLE, str(error)

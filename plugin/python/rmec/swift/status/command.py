@@ -4,6 +4,7 @@ from __future__ import annotations
 import argparse
 import contextlib
 import io
+import itertools
 import os
 import signal
 import sys
@@ -126,12 +127,13 @@ def _display(arguments: argparse.Namespace) -> _Display:
 def _watch(look: Callable[[], Report], display: _Display, pause: float) -> Status:
     progress, status = Progress(), Status.UNKNOWN
     with contextlib.suppress(KeyboardInterrupt):
-        while True:
+        for number in itertools.count():
             report = look()
-            is_over = progress.update(report.devices, time.monotonic() - report.seconds / 2)
+            is_over = progress.update(report)
             status = report.status
             display.show_progress(report)
-            if is_over or not report.policies:
+            # With no ring at the start, the command is wrong. Later, a ring is being replaced.
+            if is_over or not (number or report.policies):
                 break
             # The cluster is left alone for at least half of the time.
             time.sleep(max(pause, report.seconds))

@@ -4,38 +4,24 @@ from __future__ import annotations
 import collections
 import itertools
 import time
-from dataclasses import dataclass, field
 from typing import Iterable, Iterator, Sequence, TypeVar
 
 from ..common.status_wire import MOST_SUFFIXES
-from .census import Census
+from .census import Census, Mark
 from .client import Client, in_parallel
+from .finding import Finding, Scales
 from .margin import members
 from .questions import PartitionHashes, Questions
-from .report import OK
+from .report import OK, UNMOUNTED, UNREACHABLE
 from .suffix import Hashes, Holding, Suffix
 
 Item = TypeVar("Item")
-# A disk's figures, by their names in its report. They are fractions where suffixes were sampled.
-Figures = dict[str, float]
 
 # How many disks without digests are searched for a partition's misplaced archives.
 _MOST_HANDOFFS = 32
 # How often a suffix is examined if it changes each time.
 _MOST_ROUNDS = 3
 _FIRST_BATCH = 16
-
-
-@dataclass
-class Finding:
-    """`survives` is that of the partition's weakest object, and None if it has no object. `lacking`
-    has the positions of the primaries that do not have that object's archive, or are away."""
-
-    survives: int | None = None
-    lacking: Sequence[int] = ()
-    figures: dict[int, Figures] = field(default_factory=dict)
-    estimated: bool = False
-    unknown: bool = False
 
 
 def by_turns(groups: Iterable[Iterable[Item]]) -> Iterator[Item]:
@@ -46,15 +32,6 @@ def by_turns(groups: Iterable[Iterable[Item]]) -> Iterator[Item]:
         for item in itertools.islice(group, 1):
             yield item
             turns.append(group)
-
-
-def uniform_finding(census: Census, away: Sequence[int], has_objects: bool) -> Finding:
-    """For what all the primaries hold alike, but for those at the positions `away`."""
-    policy = census.policy
-    if not has_objects:
-        return Finding(unknown=len(away) >= policy.margins.k)
-    margin = policy.survives(at for at in range(len(policy.table)) if at not in away)
-    return Finding(margin.survives, away, estimated=not margin.exact)
 
 
 class Examination:
@@ -69,15 +46,14 @@ class Examination:
         self._allowance = allowance
         self._primaries = census.primaries(partition)
         self._own = {id_: policy.fragment(at) for at, id_ in enumerate(self._primaries)}
-        self._away = [at for at, id_ in enumerate(self._primaries) if not self._works(id_)]
         self._hashes: dict[int, PartitionHashes] = {}
         self._searched_everywhere = True
 
-    def _works(self, id_: int) -> bool:
-        return self._census.disks[id_].state == OK
+    def _state(self, id_: int) -> str:
+        return self._census.disks[id_].state
 
     def _fetch(self, ids: Iterable[int]) -> None:
-        wanted = list(dict.fromkeys(ids))
+        wanted = [id_ for id_ in dict.fromkeys(ids) if self._census.can_ask(id_, self._partition)]
         disks = (self._census.disks[id_] for id_ in wanted)
         self._hashes.update(zip(wanted, in_parallel(self.questions.hashes, disks)))
 
@@ -102,9 +78,17 @@ class Examination:
         }
         return (likely & census.mute) - self._hashes.keys()
 
-    def _sort_suffixes(self) -> tuple[bool, list[list[str]]]:
-        """Whether any suffix has objects that are all where they belong, and the other suffixes.
-        Those are grouped by which disks agree, and the groups that look worst come first."""
+    def _marks(self, suffix: str) -> list[Mark]:
+        return [
+            Mark(id_, index, value)
+            for id_, hashes in self._hashes_of(suffix).items()
+            for index, value in hashes.items()
+            if index is not None
+        ]
+
+    def _sort_suffixes(self) -> tuple[list[str], list[list[str]]]:
+        """A suffix whose objects are all where they belong, if there is one, and those that are
+        not. They are grouped by which disks agree, and the groups that look worst come first."""
         rows = [
             ((id_, index), row)
             for id_, by_index in self._hashes.items()
@@ -117,7 +101,11 @@ class Examination:
             values = [row.get(suffix) for _, row in rows]
             groups[tuple(value and values.index(value) + 1 or 0 for value in values)].append(suffix)
         groups.pop((0,) * len(rows), None)
-        wanted = {(id_, index) for id_, index in self._own.items() if id_ in self._hashes}
+        wanted = {
+            (id_, index)
+            for id_, index in self._own.items()
+            if id_ in self._hashes or self._state(id_) == UNMOUNTED
+        }
         sound = [
             shape
             for shape in groups
@@ -128,7 +116,7 @@ class Examination:
             (shape for shape in groups if shape not in sound),
             key=lambda shape: max(shape.count(mark) for mark in shape if mark),
         )
-        return bool(sound), [groups[shape] for shape in others]
+        return [groups[shape][0] for shape in sound[:1]], [groups[shape] for shape in others]
 
     def _list(self, names: Sequence[str]) -> dict[str, list[Holding]]:
         census = self._census
@@ -156,48 +144,38 @@ class Examination:
             size = MOST_SUFFIXES
         return found
 
-    def _lacking(self, holding: Holding) -> list[int]:
-        held = holding.disks
-        return [
-            position
-            for position, id_ in enumerate(self._primaries)
-            if not held.get(id_, 0) >> self._own[id_] & 1
-        ]
-
     def _changed(self, found: dict[str, list[Holding]]) -> list[str]:
         """Disks are asked at different moments, so a write in flight looks like a loss. It is one
         only if the disk that lacks the archive has not changed while the others were asked."""
         doubted: dict[str, set[int]] = collections.defaultdict(set)
         for name, holdings in found.items():
             for holding in holdings:
-                blamed = {self._primaries[at] for at in self._lacking(holding)}
+                held = holding.disks
+                blamed = {id_ for id_, own in self._own.items() if not held.get(id_, 0) >> own & 1}
                 if blamed := blamed & self._hashes.keys():
                     doubted[name] |= self._hashes.keys() if holding.guessed else blamed
         before = {name: self._hashes_of(name) for name in doubted}
         self._fetch(set().union(*doubted.values()))
         return [name for name in doubted if self._hashes_of(name) != before[name]]
 
-    def _count(self, finding: Finding, holding: Holding, weight: float) -> None:
+    def _count(self, scales: Scales, holding: Holding, weight: float) -> None:
+        finding = scales.finding
+
         def add(id_: int, **figures: float) -> None:
             own = finding.figures.setdefault(id_, collections.defaultdict(float))
             for name, amount in figures.items():
                 own[name] += amount * weight
 
-        margin = self._census.policy.margins.of(holding.disks.values())
-        lacking = self._lacking(holding)
-        if finding.survives is None or (margin.survives, -len(lacking)) < (
-            finding.survives,
-            -len(finding.lacking),
-        ):
-            finding.survives, finding.lacking = margin.survives, lacking
-        finding.estimated |= holding.guessed or not margin.exact
+        disks = scales.weigh(holding.disks)
+        finding.estimated |= holding.guessed
 
         astray: collections.Counter[int] = collections.Counter()
-        for id_, indexes in holding.disks.items():
+        for id_, indexes in disks.items():
             if others := indexes & ~(1 << self._own[id_] if id_ in self._own else 0):
                 astray.update(members(others))
                 add(id_, misplaced_archives=len(members(others)))
-        for id_ in (self._primaries[at] for at in lacking if at not in self._away):
+        lacking = (self._primaries[at] for at in scales.lacking(disks))
+        for id_ in (one for one in lacking if self._state(one) != UNREACHABLE):
             if astray[self._own[id_]]:
                 astray[self._own[id_]] -= 1
                 add(id_, awaited_archives=1, awaited_bytes=holding.size)
@@ -206,12 +184,14 @@ class Examination:
                 finding.estimated |= not self._searched_everywhere
 
     def run(self) -> Finding:
-        strays = self._census.strays.get(self._partition, ())
-        self._fetch(filter(self._works, (*self._primaries, *strays)))
-        has_sound, groups = self._sort_suffixes()
-        if self._census.mute and (groups or self._away):
-            self._fetch(filter(self._works, self._mute_handoffs()))
-            has_sound, groups = self._sort_suffixes()
+        concerned = [*self._primaries, *self._census.strays(self._partition)]
+        self._fetch(concerned)
+        sound, groups = self._sort_suffixes()
+        if self._census.mute and (groups or not sound or self._own.keys() - self._hashes.keys()):
+            self._fetch(self._mute_handoffs())
+            sound, groups = self._sort_suffixes()
+        # As they were sorted, since later answers may differ.
+        sound_marks, *marks = (self._marks(group[0]) if group else [] for group in (sound, *groups))
 
         found = latest = self._list_some(by_turns(groups))
         for _ in range(_MOST_ROUNDS - 1):
@@ -224,13 +204,16 @@ class Examination:
             latest = self._list_some(changed)
             found.update(latest)
 
-        finding = uniform_finding(self._census, self._away, has_sound)
+        silent = {id_ for id_ in concerned if id_ not in self._hashes and self._state(id_) == OK}
+        scales = Scales(self._census, self._partition, silent)
+        scales.weigh_unlisted(sound_marks, is_steady=True)
         seen = [(group, [name for name in group if name in found]) for group in groups]
         covered = sum(len(group) for group, names in seen if names)
         total = sum(map(len, groups))
-        for group, names in seen:
+        for (group, names), alike in zip(seen, marks):
             for holding in (holding for name in names for holding in found[name]):
-                self._count(finding, holding, len(group) / len(names) * total / covered)
-        finding.estimated |= len(found) < total
-        finding.unknown &= finding.survives is None
-        return finding
+                self._count(scales, holding, len(group) / len(names) * total / covered)
+            if len(names) < len(group):
+                scales.weigh_unlisted(alike, is_steady=False)
+                scales.finding.estimated = True
+        return scales.finding

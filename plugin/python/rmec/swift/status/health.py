@@ -3,17 +3,17 @@ from __future__ import annotations
 
 import array
 import collections
-import functools
 import heapq
-import math
-from typing import Iterable, Iterator, Mapping, NamedTuple
+import itertools
+from typing import Iterable, Iterator, Mapping, NamedTuple, Sequence
 
 from .advice import commands
-from .census import AWAY, EMPTY, Census
+from .census import Census, pattern_of
 from .client import Busy, Client, Disk, Unanswered, in_parallel
-from .examination import Examination, Figures, Finding, uniform_finding
+from .examination import Examination
+from .finding import Figures, Finding, by_digests
 from .policies import Policy
-from .report import Group, PolicyReport, WeakPartition
+from .report import OK, Group, PolicyReport, WeakPartition
 from .sampling import Sample
 
 _AT_ONCE = 8
@@ -28,8 +28,9 @@ class Limits(NamedTuple):
 
 
 class DiskFigures(NamedTuple):
-    figures: Figures | None  # None if they are unknown
+    figures: Figures
     estimated: bool
+    is_doubted: bool  # it may lack more
 
 
 class _Examined(NamedTuple):
@@ -88,75 +89,65 @@ def _examine(census: Census, sample: Sample, count: int, limits: Limits, memory:
     in_parallel(work, range(_AT_ONCE))
 
 
-def _whole_numbers(shares: Mapping[object, float]) -> dict[object, int]:
-    """Rounds them and keeps their sum."""
-    whole = {key: math.floor(share + 1e-6) for key, share in shares.items()}
-    spare = round(sum(shares.values())) - sum(whole.values())
-    for key in sorted(shares, key=lambda key: whole[key] - shares[key])[:spare]:
-        whole[key] += 1
-    return whole
+def _findings(census: Census, sample: Sample) -> Iterator[tuple[Finding, Sequence[int]]]:
+    """For every partition. Those that were not examined, and look alike, share a finding."""
+    alike: dict[object, array.array[int]] = collections.defaultdict(lambda: array.array("I"))
+    for partition, digests in census:
+        if partition in sample.findings:
+            yield sample.findings[partition], [partition]
+        elif census.has_strays(partition):
+            yield by_digests(census, partition), [partition]
+        else:
+            alike[pattern_of(digests)].append(partition)
+    for partitions in alike.values():
+        yield by_digests(census, partitions[0]), partitions
 
 
-def _groups(weighted: Iterable[tuple[Finding, float]]) -> dict[object, int]:
-    """Partitions by what they survive, or under "unknown", or under None if they are empty."""
-    shares: dict[object, float] = collections.defaultdict(float)
-    for finding, weight in weighted:
-        shares["unknown" if finding.unknown else finding.survives] += weight
-    return _whole_numbers(shares)
+class _Tally:
+    """The sums over a policy's partitions."""
 
+    def __init__(self, policy: Policy) -> None:
+        self.health: collections.Counter[int] = collections.Counter()
+        self.empty = self.unknown = 0
+        self.estimated = False
+        self.doubted: set[int] = set()
+        self.weakest: list[tuple[int, bool, int, Finding]] = []
+        self._policy = policy
 
-class _Settled:
-    """The partitions whose digests say all. Those with the same primaries away share a finding."""
-
-    def __init__(self, census: Census) -> None:
-        self.others = array.array("I")
-        self._alike: dict[tuple[tuple[int, ...], bool], array.array[int]] = {}
-        self._finding = functools.cache(functools.partial(uniform_finding, census))
-        for partition, digests in census:
-            if not census.is_settled(partition, digests):
-                self.others.append(partition)
-                continue
-            away: tuple[int, ...] = ()
-            if AWAY in digests:
-                away = tuple(at for at, digest in enumerate(digests) if digest == AWAY)
-            key = away, EMPTY not in digests and len(away) < len(digests)
-            self._alike.setdefault(key, array.array("I")).append(partition)
-
-    def weighted(self) -> Iterator[tuple[Finding, float]]:
-        return ((self._finding(*key), len(alike)) for key, alike in self._alike.items())
-
-    def examples(self) -> Iterator[tuple[int, Finding]]:
-        for key, alike in self._alike.items():
-            yield from ((partition, self._finding(*key)) for partition in alike[:_MOST_NAMED])
-
-
-def _weakest(
-    findings: Iterable[tuple[int, Finding]], tolerance: int
-) -> list[tuple[int, int, Finding]]:
-    """Among equals, those come first that lack archives on disks that work."""
-    weak = (
-        (finding.survives, not finding.figures, partition, finding)
-        for partition, finding in findings
-        if finding.survives is not None and finding.survives < tolerance
-    )
-    return [(one[0], one[2], one[3]) for one in heapq.nsmallest(_MOST_NAMED, weak)]
+    def add(self, finding: Finding, partitions: Sequence[int]) -> None:
+        survives = finding.survives
+        is_weak = survives is not None and survives < self._policy.tolerance
+        if finding.partial and not is_weak:
+            self.unknown += len(partitions)
+        elif survives is None:
+            self.empty += len(partitions)
+        else:
+            self.health[survives] += len(partitions)
+            self.estimated |= finding.estimated or finding.partial
+        for position in finding.doubted:
+            self.doubted.update(map(self._policy.table[position].__getitem__, partitions))
+        if survives is not None and is_weak:
+            # Among equals, those come first that were found to lack archives.
+            found = ((survives, not finding.figures, one, finding) for one in partitions)
+            self.weakest = heapq.nsmallest(_MOST_NAMED, itertools.chain(self.weakest, found))
 
 
 def judge(
     policy: Policy, disks: Mapping[int, Disk], limits: Limits, memory: Memory
 ) -> tuple[PolicyReport, dict[int, DiskFigures]]:
     """`disks` and the figures that are returned are by the disks' ids in the policy's ring."""
-    census = Census(Client(limits.timeout), policy, disks)
-    settled = _Settled(census)
-    sample = Sample(census, settled.others)
-    _examine(census, sample, len(settled.others), limits, memory)
+    census = Census(policy, disks, limits.timeout)
+    others = array.array("I", (one for one, own in census if not census.is_settled(one, own)))
+    sample = Sample(census, others)
+    _examine(census, sample, len(others), limits, memory)
+    census.strike_failed_disks()
 
-    weighted = [*settled.weighted(), *sample.weighted()]
-    groups = _groups(weighted)
-    sums, estimated, unknown = sample.figures()
-    tolerance = policy.survives(range(len(policy.table))).survives
-    weakest = _weakest((*settled.examples(), *sample.findings.items()), tolerance)
-    sampled_out = len(settled.others) - len(sample.findings)
+    tally = _Tally(policy)
+    for finding, partitions in _findings(census, sample):
+        tally.add(finding, partitions)
+    sums, estimated = sample.figures()
+    weakest = [(left, partition, finding) for left, _, partition, finding in tally.weakest]
+    sampled_out = len(others) - len(sample.findings)
 
     def total(name: str) -> int:
         return sum(round(figures.get(name, 0)) for figures in sums.values())
@@ -169,17 +160,16 @@ def judge(
         name=policy.name,
         index=policy.index,
         code=policy.code,
-        tolerance=tolerance,
+        tolerance=policy.tolerance,
         partitions=len(policy.table[0]),
-        empty_partitions=groups.get(None, 0),
-        unknown_partitions=groups.get("unknown", 0),
+        empty_partitions=tally.empty,
+        unknown_partitions=tally.unknown,
         sampled_out_partitions=sampled_out,
-        health=[
-            Group(key, groups[key]) for key in sorted(key for key in groups if isinstance(key, int))
-        ],
+        health=[Group(*group) for group in sorted(tally.health.items())],
         missing_archives=total("missing_archives"),
         misplaced_archives=total("misplaced_archives"),
-        estimated=bool(sampled_out) or any(finding.estimated for finding, _ in weighted),
+        complete=not tally.doubted and all(disk.state == OK for disk in disks.values()),
+        estimated=bool(sampled_out) or tally.estimated,
         worst=[
             WeakPartition(partition, left, names(partition, finding.lacking))
             for left, partition, finding in weakest
@@ -187,6 +177,5 @@ def judge(
         commands=list(commands(census, rebuildable)),
     )
     return report, {
-        id_: DiskFigures(None if id_ in unknown else sums.get(id_, {}), id_ in estimated)
-        for id_ in disks
+        id_: DiskFigures(sums.get(id_, {}), id_ in estimated, id_ in tally.doubted) for id_ in disks
     }

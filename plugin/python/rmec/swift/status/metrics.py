@@ -13,7 +13,7 @@ _OF_POLICIES = (
     ("tolerance_disks", "tolerance", "Lost disks that a complete object survives."),
     ("empty_partitions", "empty_partitions", "Partitions that hold no object."),
     ("unknown_partitions", "unknown_partitions", "Partitions whose health is unknown."),
-    ("missing_archives", "missing_archives", "Archives that working disks lack."),
+    ("missing_archives", "missing_archives", "Archives that are on no disk that answers."),
     ("misplaced_archives", "misplaced_archives", "Archives that wait to be moved."),
     ("estimated", "estimated", "Whether the policy's figures are estimates."),
 )
@@ -53,6 +53,12 @@ def _partitions(policies: Iterable[PolicyReport]) -> _Samples:
             yield {"policy": policy.name, "survives": survives}, count
 
 
+def _value(part: object, field: str) -> float | None:
+    value: float | None = getattr(part, field)
+    is_open = isinstance(part, PolicyReport) and field.endswith("_archives") and not part.complete
+    return None if is_open and not value else value
+
+
 def _node_info(node: NodeReport) -> _Labels:
     release = node.release or ("none" if node.filter is False else "unknown")
     return {"node": node.name, "release": release, "kernel": node.kernel or ""}
@@ -85,7 +91,7 @@ def _lines(report: Report) -> Iterator[str]:
     )
     for kind, fields, parts in levels:
         for name, field, meaning in fields:
-            samples = ((labels, getattr(part, field)) for labels, part in parts)
+            samples = ((labels, _value(part, field)) for labels, part in parts)
             yield from _gauge(f"{kind}_{name}", meaning, samples)
     for name, meaning, state in (
         ("device_up", "Whether the disk is mounted and answers.", OK),

@@ -39,6 +39,7 @@ def _read_facts(server: Server, node: NodeReport, facts: Any) -> str:
         list(map(_trouble, facts[name])) for name in ("skipped", "findings")
     )
     server.config = facts["config"] and str(facts["config"])
+    server.abilities = frozenset(facts.get("abilities", ()))
     return str(facts["identity"])
 
 

@@ -5,11 +5,12 @@ Swift's own parser would load each policy's backend, which this machine need not
 from __future__ import annotations
 
 import configparser
+import functools
 import re
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any, Iterable, Iterator, Mapping, Sequence
+from typing import Any, Iterator, Mapping, Sequence
 
 from pyeclib.ec_iface import ECDriver
 from swift.common.ring import Ring
@@ -19,7 +20,7 @@ import _rmec_hook
 import rmec
 
 from ..common.policy import own_code
-from .margin import Margin, Margins, members
+from .margin import Margins, members
 
 # Backends whose matrix rmec does not have, and of whose fragments any k decode.
 _OTHER_MDS_TYPES = ("jerasure_rs_cauchy", "shss", "libphazr")
@@ -42,9 +43,10 @@ class Policy:
         """The index that belongs on a primary. Under duplication, positions share it."""
         return position % self.margins.n
 
-    def survives(self, positions: Iterable[int]) -> Margin:
-        """The margin of an object that is on just these primaries."""
-        return self.margins.of(1 << self.fragment(position) for position in positions)
+    @functools.cached_property
+    def tolerance(self) -> int:
+        """The lost disks that a complete object survives."""
+        return self.margins.of(1 << self.fragment(at) for at in range(len(self.table))).survives
 
 
 def margins_of(ec_type: str, k: int, m: int) -> Margins:

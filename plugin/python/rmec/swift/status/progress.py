@@ -2,9 +2,9 @@
 from __future__ import annotations
 
 import collections
-from typing import Iterable, NamedTuple
+from typing import NamedTuple
 
-from .report import DeviceReport, Rebuild
+from .report import Rebuild, Report
 
 # The rate is the mean over this long. It must span the reconstructors' pauses between passes.
 _WINDOW_SECONDS = 3600
@@ -25,10 +25,14 @@ class _Reading(NamedTuple):
 
 
 class _Disk:
-    def __init__(self, first: _Reading) -> None:
+    def __init__(self, first: _Reading, unjudged: set[str]) -> None:
+        self.unjudged = unjudged  # the disks that had no figures at its last reading
         self._total = first.archives
         self._readings = collections.deque([first])
         self._has_begun = False
+
+    def standing(self) -> Rebuild:
+        return Rebuild(self._total - self._readings[-1].archives, self._total, None, None, None)
 
     def update(self, now: _Reading) -> Rebuild:
         readings = self._readings
@@ -42,7 +46,7 @@ class _Disk:
         while len(readings) > 2 and now.time - readings[1].time >= _WINDOW_SECONDS:
             readings.popleft()
 
-        rebuild = Rebuild(self._total - now.archives, self._total, None, None, None)
+        rebuild = self.standing()
         then = readings[0]
         if now.work < then.work and now.archives < then.archives:
             seconds = now.time - then.time
@@ -61,20 +65,26 @@ class Progress:
     def __init__(self) -> None:
         self._disks: dict[str, _Disk] = {}
 
-    def update(self, devices: Iterable[DeviceReport], time: float) -> bool:
+    def update(self, report: Report) -> bool:
         """Fills in each device's `rebuild`. Returns whether there have been rebuilds, and all of
         them are known to be over."""
-        is_over = True
-        for device in devices:
-            if device.missing_archives is None:
-                is_over &= device.name not in self._disks
-                continue
+        unjudged = {device.name for device in report.devices if device.missing_archives is None}
+        is_over = not report.problems
+        for device in report.devices:
+            disk = self._disks.get(device.name)
             now = _Reading(
-                time,
-                device.missing_archives + (device.awaited_archives or 0),
+                report.time + report.seconds / 2,
+                (device.missing_archives or 0) + (device.awaited_archives or 0),
                 (device.missing_bytes or 0) + (device.awaited_bytes or 0),
             )
-            if now.archives or device.name in self._disks:
-                device.rebuild = self._disks.setdefault(device.name, _Disk(now)).update(now)
+            if not disk and not now.archives:
+                continue
+            disk = self._disks.setdefault(device.name, disk or _Disk(now, unjudged))
+            # A count also falls when the survey sees less, and that is no progress.
+            sees_less = device.estimated and not unjudged <= disk.unjudged
+            if report.problems or device.name in unjudged or sees_less:
+                device.rebuild, is_over = disk.standing(), False
+            else:
+                device.rebuild, disk.unjudged = disk.update(now), unjudged
                 is_over &= not now.archives
         return is_over and bool(self._disks)

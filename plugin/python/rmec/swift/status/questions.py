@@ -16,6 +16,7 @@ from .suffix import Listing
 PartitionHashes = dict["int | None", dict[str, str]]
 
 _HASHES_IN_A_READ = 256
+_MOST_OUTDATED = 1024
 # With these, a stock server tells of every version that it has, durable or not, expired or not.
 _TELL_ALL = {"X-Backend-Fragment-Preferences": "[]", "X-Backend-Replication": "true"}
 
@@ -58,8 +59,18 @@ class Questions:
         return hashes
 
     def hashes(self, disk: Disk) -> PartitionHashes:
-        """Every server answers this: it is how reconstructors compare partitions."""
-        found: PartitionHashes = self._ask(disk, "REPLICATE", "", {}, self._parse_hashes)
+        """Every server answers this: it is how reconstructors compare partitions.
+
+        A commit does not outdate Swift's hashes, so those that were made in the middle of a PUT
+        lack the durable mark for good. Such a suffix is hashed anew, and left outdated."""
+        found: PartitionHashes = {}
+        for _ in range(2):
+            found = self._ask(disk, "REPLICATE", "", {}, self._parse_hashes)
+            unmarked = set().union(*found.values()).difference(found.get(None, ()))
+            if not unmarked:
+                break
+            suffixes = "-".join(sorted(unmarked)[:_MOST_OUTDATED])
+            self._ask(disk, "REPLICATE", f"/{suffixes}", {}, bool)
         return found
 
     def _entry(self, fields: Sequence[Any]) -> Entry:

@@ -53,6 +53,7 @@ class PolicyReport:
     health: list[Group]
     missing_archives: int
     misplaced_archives: int
+    complete: bool  # if not, those two leave something out
     estimated: bool
     worst: list[WeakPartition]
     commands: list[Command]

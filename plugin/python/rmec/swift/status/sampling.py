@@ -1,4 +1,4 @@
-"""Which partitions are examined within the budget, and what they say of the others."""
+"""Which partitions are examined within the budget, and what they say of the others' counts."""
 from __future__ import annotations
 
 import array
@@ -6,8 +6,9 @@ import collections
 import random
 from typing import Iterator, Sequence
 
-from .census import AGREES, MUTE, STRAY, Census, Look
-from .examination import Figures, Finding, by_turns
+from .census import AGREES, DIFFERS, MUTE, STRAY, Census, Look
+from .examination import by_turns
+from .finding import Figures, Finding
 
 
 class _Mean:
@@ -45,12 +46,13 @@ class _Cover:
 
 class Sample:
     """The partitions that their digests did not settle, in strata by how many of their primaries
-    are away or look wrong. Each stratum gets its turn, so the few worst are never sampled out."""
+    are away or look wrong, and by whether their health is in doubt. Each stratum gets its turn, so
+    the few worst are never sampled out."""
 
     def __init__(self, census: Census, partitions: Sequence[int]) -> None:
         self.findings: dict[int, Finding] = {}
         self._census = census
-        self._strata: dict[int, array.array[int]] = {}
+        self._strata: dict[tuple[int, bool], array.array[int]] = {}
         # The same seed each time, or the estimates of a watch would jump.
         shuffled = list(partitions)
         random.Random(0).shuffle(shuffled)
@@ -59,7 +61,7 @@ class Sample:
         for partition in shuffled:
             looks = census.looks(partition)
             quiet = sum(look in (AGREES, MUTE) for _, look in looks)
-            stratum = len(census.policy.table) - quiet
+            stratum = len(census.policy.table) - quiet, any(look == DIFFERS for _, look in looks)
             self._strata.setdefault(stratum, array.array("I")).append(partition)
             self._looks.update(looks)
             cover.offer(partition, {one for one in looks if one[1] != AGREES})
@@ -71,16 +73,8 @@ class Sample:
     def __iter__(self) -> Iterator[int]:
         return by_turns(self._strata[key] for key in sorted(self._strata, reverse=True))
 
-    def weighted(self) -> Iterator[tuple[Finding, float]]:
-        """Each finding, and how many partitions it stands for."""
-        for partitions in self._strata.values():
-            found = [self.findings[one] for one in partitions if one in self.findings]
-            for finding in found or [Finding(unknown=True)]:
-                yield finding, len(partitions) / max(len(found), 1)
-
-    def figures(self) -> tuple[dict[int, Figures], set[int], set[int]]:
-        """Each disk's figures by its id; the disks for which they are estimates; and those for
-        which there is nothing to go by.
+    def figures(self) -> tuple[dict[int, Figures], set[int]]:
+        """Each disk's figures by its id, and the disks for which they are estimates.
 
         A partition that was not examined is taken to be like those that were, in which the same
         disk looked the same; failing those, in which any disk did.
@@ -89,7 +83,6 @@ class Sample:
         own: dict[tuple[int, Look], _Mean] = collections.defaultdict(_Mean)
         common: dict[Look, _Mean] = collections.defaultdict(_Mean)
         estimated: set[int] = set()
-        unknown: set[int] = set()
         for partition, finding in self.findings.items():
             looks = dict.fromkeys(finding.figures, STRAY) | dict(self._census.looks(partition))
             for id_, look in looks.items():
@@ -103,9 +96,6 @@ class Sample:
             model = seen if seen.count else common[look]
             if unseen:
                 estimated.add(id_)
-            if not seen.count and look != AGREES:
-                if id_ in self._census.mute or not model.count:
-                    unknown.add(id_)
             for name, amount in model.sums.items():
                 sums[id_][name] += amount * (seen.count + unseen) / model.count
-        return sums, estimated, unknown
+        return sums, estimated

@@ -20,6 +20,8 @@ _FIGURES = (
     "awaited_bytes",
     "misplaced_archives",
 )
+_SLOW = "it did not answer within --timeout"
+_UNJUDGED = "some of its partitions could not be judged"
 
 
 def _natural(*names: object) -> list[Any]:
@@ -45,19 +47,19 @@ class _Hardware:
 
 
 def _device_report(disk: Disk, shares: Sequence[DiskFigures]) -> DeviceReport:
-    """`shares` has its figures under each of its policies. Damage under one of them is shown even
-    if nothing is known under another."""
+    """`shares` has its figures under each of its policies. What it was seen to lack is shown, but
+    a zero only if nothing is in doubt."""
     report = DeviceReport(disk.device, disk.server.ip, disk.server.port, disk.state, disk.reason)
-    known = [share.figures for share in shares if share.figures is not None]
-    sums = {name: sum(round(figures.get(name, 0)) for figures in known) for name in _FIGURES}
+    sums = {name: sum(round(share.figures.get(name, 0)) for share in shares) for name in _FIGURES}
+    is_doubted = any(share.is_doubted for share in shares)
     if disk.state != OK:
         return report
-    if len(known) < len(shares) and not sums["missing_archives"]:
-        report.reason = "none of its partitions could be examined within the budget"
+    if is_doubted and not sums["missing_archives"] and not sums["awaited_archives"]:
+        report.reason = _SLOW if disk.is_slow else _UNJUDGED
         return report
     for name, value in sums.items():
         setattr(report, name, value)
-    report.estimated = any(share.estimated for share in shares)
+    report.estimated = is_doubted or any(share.estimated for share in shares)
     return report
 
 
