@@ -72,18 +72,22 @@ class Spindle:
 
     def _serve(self, image: int) -> tuple[str, int]:
         """Once the loop device has the served file, only that keeps it, and its server, alive."""
-        with tempfile.TemporaryFile() as panel, tempfile.NamedTemporaryFile() as served:
+        panel, errors = tempfile.TemporaryFile(), tempfile.TemporaryFile("w+")
+        with panel, errors, tempfile.NamedTemporaryFile() as served:
             panel.truncate(_COUNTERS.size)
             self._panel = mmap.mmap(panel.fileno(), _COUNTERS.size)
             files = image, panel.fileno()
             self._server = subprocess.Popen(
                 [_program(), *(f"/proc/self/fd/{file}" for file in files), served.name],
+                stdout=errors,
+                stderr=errors,  # libfuse may complain of its unmount.
                 pass_fds=files,
                 start_new_session=True,
             )
             while not os.path.getsize(served.name):
                 if self._server.poll() is not None:
-                    raise kernel.Unavailable("the program spindle did not start")
+                    errors.seek(0)
+                    raise kernel.Unavailable(errors.read().strip() or "spindle did not start")
                 time.sleep(0.002)
             try:
                 return kernel.attach_loop(Path(served.name))
