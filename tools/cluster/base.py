@@ -188,12 +188,13 @@ class BaseCluster(Disks, abc.ABC):
         if status != 201:
             raise RuntimeError(f"PUT {path} gave {status}:\n{self.log('proxy')[-3000:]}")
 
-    def fill(self, sizes: Mapping[str, int]) -> None:
+    def fill(self, sizes: Mapping[str, int], hashed: bool = False) -> None:
         """Stores `mix.body(path, size)` at each POLICY/NAME, far faster than `put`. The disks get
-        what a PUT leaves there, but no container lists the objects."""
+        what a PUT leaves there, but no container lists the objects. With `hashed`, every suffix
+        has its hash cached, as after a reconstructor's pass."""
         order = self.root / "fill.json"
         order.write_text(json.dumps(dict(sizes)))
-        self.run_once("fill", None, [str(order)], {})
+        self.run_once("fill", None, [*["--hashed"] * hashed, str(order)], {})
 
     def meter(self) -> Meter:
         return Meter(self._programs, self.relays)

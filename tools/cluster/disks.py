@@ -75,16 +75,18 @@ class Disks:
 
     def snapshot(self) -> Snapshot:
         """Every file of an object, and every temporary or quarantined one."""
-        return [
-            {
-                os.path.relpath(path, self.disk(disk)): self._stored(path)
-                for folder, _, names in os.walk(self.disk(disk))
-                for name in names
-                if not name.startswith(("hashes.", ".lock", "auditor_status"))
-                for path in [os.path.join(folder, name)]
-            }
-            for disk in self.disks
-        ]
+        return [self.files(disk) for disk in self.disks]
+
+    def files(self, disk: int) -> dict[str, Stored]:
+        """One disk's part of a snapshot."""
+        top = str(self.disk(disk))
+        return {
+            path[len(top) + 1 :]: self._stored(path)
+            for folder, _, names in os.walk(top)
+            for name in names
+            if not name.startswith(("hashes.", ".lock", "auditor_status"))
+            for path in [os.path.join(folder, name)]
+        }
 
     def _stored(self, path: str) -> Stored:
         """Reads a file again only if it has changed."""

@@ -4,17 +4,27 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import json
+import logging
+import multiprocessing
 import os
 import sys
 from pathlib import Path
-from typing import Any, Iterator
+from typing import Any, Callable, Iterator, Sequence, TypeVar
 
 from swift.common.storage_policy import POLICIES
 from swift.common.utils import Timestamp, hash_path, storage_directory
-from swift.obj.diskfile import get_data_dir, invalidate_hash, write_metadata
+from swift.obj.diskfile import (
+    ECDiskFileManager,
+    extract_policy,
+    get_data_dir,
+    invalidate_hash,
+    write_metadata,
+)
 from swift.proxy.controllers.obj import chunk_transformer, trailing_metadata
 
 from . import mix
+
+_Item = TypeVar("_Item")
 
 
 def _encode(policy: Any, pieces: Iterator[bytes], md5: Any) -> Iterator[list[bytes]]:
@@ -28,7 +38,7 @@ def _encode(policy: Any, pieces: Iterator[bytes], md5: Any) -> Iterator[list[byt
     yield encoder.send(b"")
 
 
-def _store(root: Path, path: str, size: int) -> None:
+def _store(root: Path, path: str, size: int, hashed: bool) -> None:
     container, name = path.split("/", 1)
     policy = POLICIES.get_by_name(container)
     policy.load_ring(str(root))
@@ -42,7 +52,8 @@ def _store(root: Path, path: str, size: int) -> None:
             index = policy.get_backend_index(node["index"])
             folder = f"{root}/disks/{node['device']}/{inner}"
             os.makedirs(folder)
-            invalidate_hash(os.path.dirname(folder))
+            if not hashed:
+                invalidate_hash(os.path.dirname(folder))
             file = stack.enter_context(open(f"{folder}/{timestamp}#{index}#d.data", "wb"))
             archives.append((index, file, hashlib.md5(usedforsecurity=False)))
         for parts in _encode(policy, mix.pieces(path, size), md5):
@@ -62,8 +73,35 @@ def _store(root: Path, path: str, size: int) -> None:
             write_metadata(file.fileno(), metadata)
 
 
+def _hash(manager: Any, partition: Path) -> None:
+    policy = extract_policy(f"{partition}/")
+    suffixes = [name for name in os.listdir(partition) if len(name) == 3]
+    manager._get_hashes(partition.parents[1].name, partition.name, policy, suffixes)
+
+
+def _on_every_core(work: Callable[[_Item], None], items: Sequence[_Item]) -> None:
+    def do(share: Sequence[_Item]) -> None:
+        for item in share:
+            work(item)
+
+    cores = min(len(os.sched_getaffinity(0)), len(items))
+    fork = multiprocessing.get_context("fork")
+    workers = [fork.Process(target=do, args=(items[core::cores],)) for core in range(cores)]
+    for worker in workers:
+        worker.start()
+    for worker in workers:
+        worker.join()
+    if any(worker.exitcode for worker in workers):
+        sys.exit(1)
+
+
 def main() -> None:
     """The last argument is a file in the cluster's folder, with each new object's size."""
-    order = Path(sys.argv[-1])
-    for path, size in json.loads(order.read_text()).items():
-        _store(order.parent, path, size)
+    order, hashed = Path(sys.argv[-1]), "--hashed" in sys.argv
+    sizes = json.loads(order.read_text())
+    _on_every_core(lambda path: _store(order.parent, path, sizes[path], hashed), list(sizes))
+    if hashed:
+        os.fsync = os.fdatasync = lambda _: None  # They would take most of the time.
+        disks = order.parent / "disks"
+        manager = ECDiskFileManager({"devices": disks, "mount_check": "no"}, logging.getLogger())
+        _on_every_core(lambda path: _hash(manager, path), list(disks.glob("*/objects-*/[0-9]*")))

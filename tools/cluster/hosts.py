@@ -46,6 +46,7 @@ class MultiHostCluster(BaseCluster):
         self._host_of: list[int] = []
         self._releases = [OURS] * len(hosts)
         self._direct = False
+        self._stopped = False
         self._workers = 0
         self._ratelimit = 0.0
         self._rings = Rings(policies, part_power, seed)
@@ -112,11 +113,13 @@ class MultiHostCluster(BaseCluster):
 
     def _apply(self) -> None:
         """Starts the object servers that are not running, and brings the rings up to date."""
+        if self._stopped:
+            return
         for host, release in enumerate(self._releases):
             filters = {} if release == STOCK else OUR_FILTER
             settings: dict[str, object] = {"workers": self._workers} if self._workers else {}
             if self._ratelimit:
-                filters = {**ratelimit.FILTER, **filters}
+                filters = {**ratelimit.FILTERS, **filters}
                 settings["requests_per_device_per_second"] = self._ratelimit
             path = python_path_of(release, self.root)
             self._serve_objects(self.server(host), self.disks_of(host), filters, path, settings)
@@ -133,12 +136,17 @@ class MultiHostCluster(BaseCluster):
 
     @contextlib.contextmanager
     def stopped(self, hosts: Iterable[int] | None = None) -> Iterator[None]:
-        """Kills the object servers of these hosts, or of all, and starts them again at the end."""
+        """Kills the object servers of these hosts, or of all, and starts them again at the end.
+        No server starts meanwhile."""
         prefixes = tuple(f"object-{host}-" for host in (self.hosts if hosts is None else hosts))
         for name in list(self._programs.servers):
             if name.startswith(prefixes):
                 self.kill(name)
-        yield
+        was_stopped, self._stopped = self._stopped, True
+        try:
+            yield
+        finally:
+            self._stopped = was_stopped
         self._apply()
 
     def set_seek(self, seconds: float) -> None:
@@ -159,6 +167,10 @@ class MultiHostCluster(BaseCluster):
         if requests_per_second != self._ratelimit:
             with self.stopped():
                 self._ratelimit = requests_per_second
+
+    def limited_requests(self) -> tuple[int, int]:
+        """How many of the proxy's requests backend_ratelimit has seen so far, and has refused."""
+        return ratelimit.tally(self.root)
 
     def set_direct(self, direct: bool) -> None:
         """Direct rings lead past the relays, so nothing is counted, broken or slowed by them."""
@@ -184,6 +196,11 @@ class MultiHostCluster(BaseCluster):
         self.set_filter(self.hosts, OURS)
         for host in self.hosts:
             self.wipe_host(host)
+        self.clear_records()
+
+    def clear_records(self) -> None:
+        """Removes what daemons have kept on the hosts, beside the disks."""
+        for host in self.hosts:
             for entry in self.folder(host).iterdir():
                 if entry.is_file():
                     entry.unlink()

@@ -2,13 +2,19 @@
 name, its two settings and its way of refusing."""
 from __future__ import annotations
 
+import functools
 import re
 import time
+from pathlib import Path
 from typing import Any, Callable, Mapping
 
 from swift.common import swob, utils
 
-FILTER = {"backend_ratelimit": f"call:{__name__}:filter_factory"}
+FILTERS = {
+    "tally": f"call:{__name__}:tally_factory",
+    "backend_ratelimit": f"call:{__name__}:filter_factory",
+}
+_TALLY, _ADMITTED, _REFUSED = "ratelimit.tally", b"+", b"-"
 _LIMITED = re.compile(r"(?:GET|HEAD|PUT|POST|DELETE|UPDATE|REPLICATE) /([^/]+)/\d+(?:/|$)")
 
 
@@ -44,3 +50,25 @@ def filter_factory(conf: Mapping[str, str], **own: str) -> Callable[[Any], Any]:
     except ImportError:
         limiter = BackendRateLimitMiddleware
     return lambda app: limiter(app, {**conf, **own})
+
+
+def tally_factory(conf: Mapping[str, str]) -> Callable[[Any], Any]:
+    """A filter that notes how each of the proxy's requests was answered. The proxy hides a 529 from
+    its client whenever another disk can stand in."""
+    marks = open(Path(conf["swift_dir"], _TALLY), "ab", buffering=0)
+
+    def watch(app: Any, environ: dict[str, Any], start_response: Any) -> Any:
+        def note(status: str, *rest: Any) -> Any:
+            marks.write(_REFUSED if status.startswith("529") else _ADMITTED)
+            return start_response(status, *rest)
+
+        from_proxy = environ.get("HTTP_USER_AGENT", "").startswith("proxy-server")
+        return app(environ, note if from_proxy else start_response)
+
+    return lambda app: functools.partial(watch, app)
+
+
+def tally(root: Path) -> tuple[int, int]:
+    """The proxy's requests so far, and how many of them got 529."""
+    marks = (root / _TALLY).read_bytes() if (root / _TALLY).exists() else b""
+    return len(marks), marks.count(_REFUSED)

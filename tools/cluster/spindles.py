@@ -1,9 +1,10 @@
 """A cluster of several hosts on simulated hard disks."""
 from __future__ import annotations
 
+import abc
 import concurrent.futures
 from pathlib import Path
-from typing import Callable, Iterable
+from typing import Any, Callable, Generic, Iterable, Protocol, TypeVar
 
 from spindle import Spindle, Use
 
@@ -13,14 +14,43 @@ from .hosts import MultiHostCluster
 _AT_ONCE = 8
 
 
-class SpindleCluster(MultiHostCluster):
-    """Each disk is a mounted XFS, which Swift checks and allocates on as it does by default. The
-    disks are fast until `slow(True)`. Call `spindle.isolate()` first."""
+class Drive(Protocol):
+    """What a cluster needs of a Spindle."""
 
-    def __enter__(self) -> SpindleCluster:
-        self.spindles: dict[int, Spindle] = {}
+    def close(self) -> None:
+        ...
+
+    def slow(self, on: bool) -> None:
+        ...
+
+    def use(self) -> Use:
+        ...
+
+    def forget(self) -> None:
+        ...
+
+    def settle(self) -> None:
+        ...
+
+
+_Drive = TypeVar("_Drive", bound=Drive)
+_Self = TypeVar("_Self", bound="MountedCluster[Any]")
+
+
+class MountedCluster(MultiHostCluster, Generic[_Drive]):
+    """Each disk is a mount, which Swift checks and allocates on as it does by default. Call
+    `spindle.isolate()` first."""
+
+    spindles: dict[int, _Drive]
+
+    def __enter__(self: _Self) -> _Self:
+        self.spindles = {}
         self._slow = False
         return super().__enter__()
+
+    @abc.abstractmethod
+    def _put_in(self, disk: int) -> _Drive:
+        """Mounts an empty one."""
 
     def _start(self) -> None:
         self._for_each(set(self.disks) - self.spindles.keys(), self.wipe)
@@ -53,7 +83,7 @@ class SpindleCluster(MultiHostCluster):
             return super().wipe(disk, policy)
         if old := self.spindles.pop(disk, None):
             old.close()
-        self.spindles[disk] = Spindle(self.disk(disk))
+        self.spindles[disk] = self._put_in(disk)
         self.spindles[disk].slow(self._slow)
 
     def reset(self) -> None:
@@ -82,3 +112,10 @@ class SpindleCluster(MultiHostCluster):
 
     def forget_cached(self, policy: str) -> None:
         self.forget()
+
+
+class SpindleCluster(MountedCluster[Spindle]):
+    """Its disks are fast until `slow(True)`."""
+
+    def _put_in(self, disk: int) -> Spindle:
+        return Spindle(self.disk(disk))
