@@ -1,0 +1,139 @@
+"""Prints the runs as Markdown tables, and the goals beside their figures."""
+from __future__ import annotations
+
+from typing import Iterable, Iterator, Mapping, Sequence
+
+from ..tables import print_table
+from . import rows
+from .plan import Figures, Goal, Row, Runs
+
+# The heading and the format of each figure.
+_COLUMNS = {
+    "seconds": ("Seconds", ".0f"),
+    "rate": ("Archives a second", ".1f"),
+    "megabytes_per_second": ("MB/s", ".1f"),
+    "gain": ("Times stock", ".1f"),
+    "flushes": ("Flushes an archive", ".2f"),
+    "traffic": ("Traffic", ".2f"),
+    "new_disk_busy": ("New disk busy", ".0%"),
+    "busiest_helper": ("Busiest helper", ".0%"),
+    "helpers_ms": ("Helpers busy, ms an archive", ".0f"),
+    "link_busy": ("Link busy", ".0%"),
+    "cpu_busy": ("CPU busy", ".0%"),
+    "left_behind": ("Left on old disks", ","),
+    "in_danger": ("Partitions without margin", ","),
+    "still_in_danger": ("Of those, at the end", ","),
+    "safe_seconds": ("Seconds until none", ".0f"),
+    "done_before_safe": ("Other work done by then", ".0%"),
+    "requests": ("Requests", ","),
+    "failed": ("Failed", ","),
+    "median_ms": ("Median, ms", ".0f"),
+    "p99_ms": ("99th percentile, ms", ".0f"),
+    "refused": ("529s", ".1%"),
+    "peak_mib": ("Peak MiB", ","),
+    "descriptors": ("Descriptors", ","),
+}
+# The title and the figures of each table.
+_TABLES = {
+    rows.SMALL: (
+        "Small objects",
+        "seconds rate gain flushes new_disk_busy busiest_helper cpu_busy",
+    ),
+    rows.LARGE: (
+        "Large objects",
+        "seconds megabytes_per_second gain traffic helpers_ms cpu_busy link_busy",
+    ),
+    rows.MOVES: ("A new disk", "seconds rate gain traffic left_behind"),
+    rows.ORDER: (
+        "The weakest first",
+        "seconds in_danger still_in_danger safe_seconds done_before_safe",
+    ),
+    rows.CLIENTS: ("Clients", "rate gain requests failed median_ms p99_ms refused"),
+    rows.MEMORY: ("Memory", "peak_mib descriptors"),
+}
+_STOPPED = '\nA run with "N of M" archives was stopped at its time limit. Its figures are so far.'
+
+
+def runs_of(row: Row, results: Mapping[str, Figures]) -> Runs:
+    return {way.name: results[row.key(way)] for way in row.ways if row.key(way) in results}
+
+
+def summary(run: Figures) -> str:
+    """Every figure of a run, in one line."""
+    cells = {"Archives": _archives(run), **_cells(run, _COLUMNS)}
+    return "; ".join(f"{heading}: {cell}" for heading, cell in cells.items() if cell)
+
+
+def _archives(run: Figures) -> str:
+    if "awaited" not in run:
+        return ""
+    return ("{awaited:,}" if run["finished"] else "{restored:,} of {awaited:,}").format(**run)
+
+
+def _cells(run: Figures, keys: Iterable[str]) -> dict[str, str]:
+    return {
+        heading: format(run[key], form) if key in run else ""
+        for key in keys
+        for heading, form in [_COLUMNS[key]]
+    }
+
+
+def _lines(
+    chosen: Iterable[Row], results: Mapping[str, Figures], keys: Sequence[str]
+) -> Iterator[dict[str, str]]:
+    shown: set[str] = set()
+    title = ""
+    for row in chosen:
+        runs = runs_of(row, results)
+        stock = runs.get(row.ways[0].name) if row.ways[0].is_stock else None
+        for way in row.ways:
+            if way.name not in runs or row.key(way) in shown:
+                continue
+            shown.add(row.key(way))
+            run = runs[way.name]
+            if stock and not way.is_stock:
+                run = {**run, "gain": run["rate"] / stock["rate"]}
+            yield {
+                "Case": "" if row.title == title else row.title,
+                "Way": way.name,
+                "Archives": _archives(run),
+                **_cells(run, keys),
+            }
+            title = row.title
+
+
+def _verdict(row: Row, goal: Goal, runs: Runs) -> dict[str, object]:
+    try:
+        figure = goal.figure(runs)
+    except KeyError:  # One of its ways has not run.
+        figure = None
+    if goal.least is not None:
+        bound, met = f"at least {goal.least:.4g}", figure is not None and figure >= goal.least
+    else:
+        assert goal.most is not None
+        bound, met = f"at most {goal.most:.4g}", figure is not None and figure <= goal.most
+    return {
+        "Row": row.name,
+        "Goal": goal.words,
+        "Figure": "none" if figure is None else figure,
+        "Bound": bound,
+        "Met": "yes" if met else "NO",
+    }
+
+
+def print_report(chosen: Sequence[Row], results: Mapping[str, Figures]) -> None:
+    for table, (title, keys) in _TABLES.items():
+        of_table = [row for row in chosen if row.table == table]
+        if lines := list(_lines(of_table, results, keys.split())):
+            print_table(title, lines)
+    runs = {row.name: runs_of(row, results) for row in chosen}
+    if not all(run.get("finished", True) for each in runs.values() for run in each.values()):
+        print(_STOPPED)
+    verdicts = [
+        _verdict(row, goal, runs[row.name])
+        for row in chosen
+        if runs[row.name]
+        for goal in row.goals
+    ]
+    if verdicts:
+        print_table("Goals", verdicts)
