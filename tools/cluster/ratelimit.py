@@ -1,10 +1,10 @@
 """Swift's backend_ratelimit, for a pipeline. Before Swift 2.31 there is none, and this has its
-name, its two settings and its way of refusing."""
+name, its two settings, its buckets and its way of refusing."""
 from __future__ import annotations
 
+import collections
 import functools
 import re
-import time
 from pathlib import Path
 from typing import Any, Callable, Mapping
 
@@ -19,27 +19,22 @@ _LIMITED = re.compile(r"(?:GET|HEAD|PUT|POST|DELETE|UPDATE|REPLICATE) /([^/]+)/\
 
 
 class BackendRateLimitMiddleware:
-    """Each worker gives each disk its rate, and lets it save up for a burst."""
+    """Each worker gives each disk its rate, and lets it save up for a burst. A disk's bucket is
+    made by the first look into `rate_limiters`. Later Swifts have the keys (device, method)."""
 
     def __init__(self, app: Any, conf: Mapping[str, str]) -> None:
         self.app = app
-        self.requests_per_device_per_second = float(conf["requests_per_device_per_second"])
+        self.requests_per_device_per_second = float(conf.get("requests_per_device_per_second", 0))
         self.requests_per_device_rate_buffer = float(conf.get("requests_per_device_rate_buffer", 1))
-        self._accounts: dict[str, Any] = {}
+        self.rate_limiters: dict[str, Any] = collections.defaultdict(self._full_bucket)
 
-    def _admits(self, device: str) -> bool:
-        if device not in self._accounts:
-            self._accounts[device] = utils.EventletRateLimiter(
-                self.requests_per_device_per_second,
-                self.requests_per_device_rate_buffer,
-                running_time=time.time(),
-                burst_after_idle=True,
-            )
-        return bool(self._accounts[device].is_allowed())
+    def _full_bucket(self) -> Any:
+        rate, seconds = self.requests_per_device_per_second, self.requests_per_device_rate_buffer
+        return utils.EventletRateLimiter(rate, seconds, burst_after_idle=True)
 
     def __call__(self, environ: dict[str, Any], start_response: Any) -> Any:
         limited = _LIMITED.match(f"{environ['REQUEST_METHOD']} {environ['PATH_INFO']}")
-        if limited and not self._admits(limited[1]):
+        if limited and not self.rate_limiters[limited[1]].is_allowed():
             return swob.Response(status="529 Too Many Backend Requests")(environ, start_response)
         return self.app(environ, start_response)
 

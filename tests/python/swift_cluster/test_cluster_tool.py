@@ -2,10 +2,11 @@
 import time
 
 import pytest
+from swift.common import swob
 
 from benchmark.measure import WrongOutput
 from benchmark.swift_trial import Trial
-from cluster import OURS, STOCK, MultiHostCluster, Policy, mix
+from cluster import OURS, STOCK, MultiHostCluster, Policy, mix, ratelimit
 from cluster.disks import differences
 from cluster.relay import Fault
 from cluster.tally import Requests
@@ -177,6 +178,21 @@ def test_each_request_on_a_connection_is_counted(step):
     requests = Requests()
     found = [m for at in range(0, len(stream), step) for m in requests.feed(stream[at : at + step])]
     assert found == ["GET", "HEAD", "SSYNC"]
+
+
+def test_the_rate_limiter_has_a_bucket_for_each_disk_that_shows_what_is_left():
+    conf = {"requests_per_device_per_second": "0.01", "requests_per_device_rate_buffer": "250"}
+    limiter = ratelimit.BackendRateLimitMiddleware(swob.HTTPOk(), conf)
+
+    def ask(path, method="GET"):
+        return swob.Request.blank(path, method=method).get_response(limiter).status_int
+
+    assert ask("/d0/1/a/c/o") == 200
+    [(device, bucket)] = limiter.rate_limiters.items()
+    assert (device, bucket.rate_buffer_ms) == ("d0", 250_000)
+    assert time.time() - bucket.running_time / 1000 == pytest.approx(150, abs=40)
+    assert [ask("/d0/1") for _ in range(3)] == [200, 200, 529]
+    assert ask("/d1/1") == ask("/d0/1", "SSYNC") == ask("/healthcheck") == 200
 
 
 def test_a_sample_has_the_shares_of_the_mix():
