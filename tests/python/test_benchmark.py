@@ -1,12 +1,10 @@
-"""The benchmark races the ISA-L that it names, and counts what a rebuild in Swift takes."""
+"""The benchmark races the ISA-L that it names."""
 import ctypes
 import json
 import re
 import shutil
 import sys
 from pathlib import Path
-
-import pytest
 
 import rmec
 from support import run
@@ -60,32 +58,3 @@ def test_a_library_that_is_not_isa_l_is_refused():
     other = installed("libz.so.1")
     refusal = run(sys.executable, "-m", "benchmark", *QUICK, "--isa-l", other, status=1)
     assert "is not a build of libisal.so.2" in refusal.stderr
-
-
-def test_the_swift_tables_count_what_stock_swift_is_known_to_do(tmp_path):
-    """Times vary, so only counts are checked. The other tables are the first with other sizes."""
-    parts = "--only swift-disk --only swift-losses --only swift-clients".split()
-    output = tmp_path / "run.json"
-    run(sys.executable, "-m", "benchmark", "--quick", *parts, "--json", output, timeout=900)
-    results = json.loads(output.read_text())
-
-    stock, ours, floor, layered = results["swift-disk"]
-    assert (floor["reconstructor"], layered["ec_type"]) == ("ssync alone", "rm_layered")
-    # It asks each of the 13 other disks for each object. The idle pass's requests are left out.
-    assert stock["requests"] == pytest.approx(13, abs=0.2) and ours["requests"] < stock["requests"]
-
-    stock, ours, _ = results["swift-losses"]
-    # For each of the two, it reads at least 10 of the 12 survivors, and at most all.
-    assert stock["lost"] == "two disks" and 20 / 12 <= stock["reads_of_a_survivor"] < 2.2
-    assert 8 < stock["archives"] < 11 and ours["archives"] < stock["archives"]
-
-    assert [row["reconstructor"] for row in results["swift-clients"]] == ["none", "stock", "ours"]
-    judged = {row["target"]: row["worst"] for row in results["targets"]}
-    assert judged["Swift, a disk: requests for each object"] == results["swift-disk"][1]["requests"]
-
-
-def test_one_name_stands_for_all_the_swift_parts(tmp_path):
-    output = tmp_path / "run.json"
-    parts = "--only swift-mix --only swift-one-host --only traffic --skip swift".split()
-    run(sys.executable, "-m", "benchmark", *QUICK, *parts, "--json", output)
-    assert list(json.loads(output.read_text())) == ["machine", "races", "traffic"]

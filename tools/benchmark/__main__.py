@@ -36,8 +36,6 @@ _PARTS = (
     "traffic",
     *_FIXED_PARTS,
 )
-# A name for several parts.
-_GROUPS = {"swift": [part for part in _PARTS if part.startswith("swift-")]}
 _PRINTERS = {"compare": print_comparison, "traffic": print_traffic}
 
 
@@ -71,11 +69,7 @@ def _parse_arguments() -> argparse.Namespace:
     )
     for option in ("--only", "--skip"):
         parser.add_argument(
-            option,
-            action="append",
-            choices=(*_PARTS, *_GROUPS),
-            default=[],
-            help='may be repeated; "swift" is every part that starts with it',
+            option, action="append", choices=_PARTS, default=[], help="may be repeated"
         )
     parser.add_argument(
         "--operation",
@@ -95,13 +89,6 @@ def _parse_arguments() -> argparse.Namespace:
     )
     parser.add_argument(
         "--isa-l-only", action="store_true", help="leave out the other stock backends"
-    )
-    parser.add_argument(
-        "--against",
-        nargs=1,
-        default=[],
-        choices=("1.0.0", "1.1.0"),
-        help="in Swift, also rebuild large objects with that release, from the git history",
     )
     parser.add_argument(
         "--quick", action="store_true", help="few rounds and small files: rough figures"
@@ -160,11 +147,8 @@ def _races(arguments: argparse.Namespace, parts: Iterable[str]) -> Iterator[Race
 
 
 def _chosen_parts(arguments: argparse.Namespace) -> set[str]:
-    only, skipped = (
-        {part for name in names for part in _GROUPS.get(name, [name])}
-        for names in (arguments.only, arguments.skip)
-    )
-    return (only or set(_PARTS).difference(_FIXED_PARTS if arguments.shape else ())) - skipped
+    usual = set(_PARTS).difference(_FIXED_PARTS if arguments.shape else ())
+    return set(arguments.only or usual).difference(arguments.skip)
 
 
 def main() -> None:
@@ -182,7 +166,7 @@ def main() -> None:
         results["races"].append(dataclasses.asdict(race))
     library.isa_l_file()
     print_summary(results)
-    options = in_swift.Options(arguments.quick, arguments.against)
+    options = in_swift.Options(arguments.quick)
     tables = {
         "compare": compare.rows(arguments.shape, arguments.segment, _pace(arguments)),
         "traffic": repair.traffic(

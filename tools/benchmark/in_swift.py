@@ -1,4 +1,4 @@
-"""The parts that run a real cluster. Only they need Swift, so each loads when it is run."""
+"""The scrubber's and the status's parts. Only they need Swift, so each loads when it is run."""
 from __future__ import annotations
 
 import pkgutil
@@ -9,15 +9,8 @@ Row = dict[str, Any]
 # A target, its figures with their cases, and the most that they may be.
 Limit = tuple[str, list[tuple[float, str]], float]
 
-# Each is a _Part: a module, or an object in one.
+# Each module is a _Part.
 PARTS = {
-    "swift-disk": "swift_disk:SMALL",
-    "swift-seek": "swift_disk:SEEKING",
-    "swift-mix": "swift_disk:WHOLE_MIX",
-    "swift-large": "swift_disk:LARGE",
-    "swift-one-host": "swift_one_host",
-    "swift-losses": "swift_losses",
-    "swift-clients": "swift_clients",
     "scrub": "scrub",
     "status": "status_ring",
     "time-left": "status_time_left",
@@ -27,7 +20,6 @@ PARTS = {
 @dataclass(frozen=True)
 class Options:
     quick: bool
-    against: Sequence[str]  # an earlier release to run beside this one, or none
 
     @property
     def rounds(self) -> int:

@@ -6,16 +6,13 @@
 Swift reads /etc/swift/swift.conf as its modules load, and its scripts cannot be told otherwise.
 """
 import contextlib
-import fcntl
 import gc
 import importlib
 import json
 import optparse
 import os
-import re
 import socket
 import sys
-import time
 from typing import Any
 
 from swift.common import utils
@@ -41,20 +38,6 @@ def _connect_from(address: str) -> None:
                 arguments[0].bind((address, 0))
 
     sys.addaudithook(bind)
-
-
-def _seek_on_open(seconds: float) -> None:
-    """Like a real seek, it blocks the thread, and a disk makes one at a time."""
-    archive = re.compile(r"(.*)/objects-\d+/.*\.data")
-
-    def seek(event: str, arguments: tuple[Any, ...]) -> None:
-        if event == "open" and (found := archive.fullmatch(str(arguments[0]))):
-            disk = os.open(found[1], os.O_RDONLY)
-            fcntl.flock(disk, fcntl.LOCK_EX)
-            time.sleep(seconds)
-            os.close(disk)
-
-    sys.addaudithook(seek)
 
 
 def _run_daemon(module: str, name: str) -> None:
@@ -103,8 +86,6 @@ def main() -> None:
     program, *sys.argv[1:] = sys.argv[2:] or _fork_on_request()
     if address := os.environ.get("CLUSTER_ADDRESS"):
         _connect_from(address)
-    if seek := float(os.environ.get("CLUSTER_SEEK_SECONDS", 0)):
-        _seek_on_open(seek)
     if program.endswith("-server"):
         from swift.common.wsgi import run_wsgi
 

@@ -149,12 +149,6 @@ class MultiHostCluster(BaseCluster):
             self._stopped = was_stopped
         self._apply()
 
-    def set_seek(self, seconds: float) -> None:
-        """Every opening of an archive takes that much longer. It restarts the servers."""
-        if seconds != self._programs.seek_seconds:
-            with self.stopped():
-                self._programs.seek_seconds = seconds
-
     def set_workers(self, workers: int) -> None:
         """Of each object server. With 0 it is a single process. It restarts the servers."""
         if workers != self._workers:
@@ -190,7 +184,6 @@ class MultiHostCluster(BaseCluster):
         """Leaves it healthy and empty, with our filter everywhere, and no daemon's records."""
         self._direct = False
         super().heal()
-        self.set_seek(0)
         self.set_workers(0)
         self.set_ratelimit(0)
         self.set_filter(self.hosts, OURS)

@@ -46,7 +46,6 @@ class Programs:
 
     def __init__(self, root: Path, rmec_installed: bool) -> None:
         self.servers: dict[str, Server] = {}
-        self.seek_seconds = 0.0
         self._launcher = Launcher(root)
         self._root = root
         self._rmec_installed = rmec_installed
@@ -75,7 +74,7 @@ class Programs:
         python_path: Path | None = None,
     ) -> Process:
         """Starts a program of daemon.py. Modules in `python_path` go before the installed ones."""
-        environment = {**os.environ, "CLUSTER_SEEK_SECONDS": str(self.seek_seconds)}
+        environment = dict(os.environ)
         if python_path:
             environment["PYTHONPATH"] = f"{python_path}:{environment.get('PYTHONPATH', '')}"
         if "bind_ip" in settings:

@@ -4,8 +4,6 @@ import time
 import pytest
 from swift.common import swob
 
-from benchmark.measure import WrongOutput
-from benchmark.swift_trial import Trial
 from cluster import OURS, STOCK, MultiHostCluster, Policy, mix, ratelimit
 from cluster.disks import differences
 from cluster.relay import Fault
@@ -131,25 +129,6 @@ def test_each_host_runs_the_filter_that_it_is_given(cluster):
         assert cluster.snapshot() == before
         cluster.wipe(lost)
     assert max(sent["1.1.0"], sent["1.2.0"], sent[OURS]) < 0.7 * sent[STOCK]
-
-
-def test_a_seek_delays_each_opening_of_an_archive(cluster):
-    cluster.fill({"isa-l/o": 900})
-    cluster.set_seek(0.5)
-    partition = cluster.partition_of("isa-l/o")
-    disk = cluster.primaries("isa-l", partition)[0]
-    relay, headers = cluster.relays[disk], {"X-Backend-Storage-Policy-Index": "1"}
-    began = time.monotonic()
-    path = f"/d{disk}/{partition}/a/isa-l/o"
-    answer, _ = cluster.ask(relay.port, "HEAD", path, None, headers, relay.address)
-    assert answer.status == 200 and time.monotonic() - began >= 0.5
-
-
-def test_the_benchmark_gives_no_figure_for_a_disk_that_was_not_restored(cluster):
-    trial = Trial(cluster, POLICIES[0], {"isa-l/o": 900}, 1)
-    too_many = cluster.primaries("isa-l", cluster.partition_of("isa-l/o"))[:5]
-    with pytest.raises(WrongOutput, match="is missing; 5 in all"):
-        trial.restore(STOCK, too_many)
 
 
 def test_a_new_disk_gets_its_share():
