@@ -13,6 +13,7 @@ from .config import Policy
 from .hosts import Host
 from .spindles import MountedCluster
 
+DROP_CACHES = Path("/proc/sys/vm/drop_caches")
 _MOST_HOSTS = 5
 _SECTOR = 512
 
@@ -77,7 +78,7 @@ class LentDisk:
     def forget(self) -> None:
         """Short of an unmount, only the whole machine's caches can be dropped."""
         self.settle()
-        Path("/proc/sys/vm/drop_caches").write_text("3")
+        DROP_CACHES.write_text("3")
 
     def settle(self) -> None:
         folder = os.open(self._place, os.O_RDONLY)

@@ -24,7 +24,7 @@ from .rows import HEADLINE, ROWS
 from .stage import SHAPES, Stage, on_lent_disks, staged
 from .trial import Trial
 
-_LEAST_SECONDS = 10
+_LEAST_SECONDS, _MOST_SECONDS = 10, 86400
 
 
 def _setting(text: str) -> tuple[str, str]:
@@ -38,12 +38,17 @@ def _parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="./quickstart bench-refill",
         description="Loses disks of a Swift cluster on simulated hard disks, and times stock Swift "
-        "and rmec until the disks are whole. It needs root. All rows take about half an hour.",
+        "and rmec until the disks are whole. It needs root. All rows take about 25 minutes.",
     )
     add = parser.add_argument
     add("rows", nargs="*", metavar="ROW", help=f"{', '.join(ROWS)}; all by default")
-    add("--only", choices=("stock", "ours", "none"), help="run these, even if --json has them")
-    add("--json", type=Path, metavar="FILE", help="add each run there, and reuse its stock runs")
+    add(
+        "--only",
+        choices=("stock", "ours", "none"),
+        help='run these, even if --json has them; "none" just prints what it has',
+    )
+    add("--full", action="store_true", help="stop no run at its time limit")
+    add("--json", type=Path, metavar="FILE", help="add each run there, and reuse its sound stock runs")
     add("--chart", type=Path, metavar="FILE", help="draw the rows small and large, as SVG")
     add("--logs", type=Path, metavar="DIR", help="keep each run's logs there")
     add("--scale", type=float, default=1.0, help="of the numbers of objects and the time limits")
@@ -102,6 +107,10 @@ class _Results:
             new.replace(self._path)
 
 
+def _is_sound(run: Figures | None) -> bool:
+    return run is not None and not report.is_disturbed(run)
+
+
 def _sittings(
     chosen: Sequence[Row], only: str | None, results: _Results
 ) -> Iterator[tuple[Scene, dict[str, Way]]]:
@@ -112,7 +121,7 @@ def _sittings(
             for row in rows
             for way in row.ways
             if only == ("stock" if way.is_stock else "ours")
-            or (not only and not (way.is_stock and row.key(way) in results.runs))
+            or (not only and not (way.is_stock and _is_sound(results.runs.get(row.key(way)))))
         ]
         # Runs on a whole cluster must come before any that leaves it otherwise.
         ways = dict(sorted(due, key=lambda pair: pair[1].loses))
@@ -128,11 +137,14 @@ def _say(words: str) -> None:
 
 def _run(stage: Stage, key: str, way: Way, arguments: argparse.Namespace) -> Figures:
     seconds = max(way.seconds * arguments.scale, min(way.seconds, _LEAST_SECONDS))
-    _say(f"{key}, for at most {seconds:.0f} s")
+    if arguments.full and way.loses:
+        seconds = _MOST_SECONDS
+    settings = {} if way.is_stock else dict(arguments.set)
+    _say(key if seconds == _MOST_SECONDS else f"{key}, for at most {seconds:.0f} s")
     for log in stage.cluster.root.glob("*.log"):
         os.truncate(log, 0)
     try:
-        return Trial(stage, way, seconds, {} if way.is_stock else dict(arguments.set)).run()
+        return {**Trial(stage, way, seconds, settings).run(), "settings": settings}
     finally:
         if arguments.logs:
             folder = arguments.logs / key.replace(": ", ".").replace(",", "").replace(" ", "-")
@@ -170,7 +182,10 @@ def main() -> None:
         disks = f"{count} disks at {rows[0].scene.policy.k}+{rows[0].scene.policy.m}"
     results = _Results(arguments.json, arguments.scale, disks)
     failed = []
-    if arguments.only != "none":
+    if arguments.only == "none":
+        if not results.runs:
+            sys.exit("nothing to print: --json names no file with runs")
+    else:
         if not arguments.disks:
             spindle.check_needs()
         spindle.isolate()

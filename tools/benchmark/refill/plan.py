@@ -30,7 +30,7 @@ class Scene:
     workers: int = 0
     link_bits_per_second: int | None = None
     clients: bool = False
-    slow: bool = True
+    slow: bool = True  # Otherwise nothing is timed: the disks have no delays, and warm caches.
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Way:
     settings: Mapping[str, object] = field(default_factory=dict)
     ratelimit: float = 0
     loses: bool = True  # or the cluster stays whole, and is watched until the time limit
-    seconds: float = 120  # the time limit
+    seconds: float = 120  # the time limit, which --full lifts
 
     @property
     def is_stock(self) -> bool:

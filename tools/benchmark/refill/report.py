@@ -20,6 +20,7 @@ _COLUMNS = {
     "helpers_ms": ("Helpers busy, ms an archive", ".0f"),
     "link_busy": ("Link busy", ".0%"),
     "cpu_busy": ("CPU busy", ".0%"),
+    "other_load": ("Other programs", ".0%"),
     "left_behind": ("Left on old disks", ","),
     "in_danger": ("Partitions without margin", ","),
     "still_in_danger": ("Of those, at the end", ","),
@@ -37,7 +38,7 @@ _COLUMNS = {
 _TABLES = {
     rows.SMALL: (
         "Small objects",
-        "seconds rate gain flushes new_disk_busy busiest_helper cpu_busy",
+        "seconds rate gain flushes traffic new_disk_busy busiest_helper cpu_busy",
     ),
     rows.LARGE: (
         "Large objects",
@@ -49,13 +50,28 @@ _TABLES = {
         "seconds in_danger still_in_danger safe_seconds done_before_safe",
     ),
     rows.CLIENTS: ("Clients", "rate gain requests failed median_ms p99_ms refused"),
-    rows.MEMORY: ("Memory", "peak_mib descriptors"),
 }
-_STOPPED = '\nA run with "N of M" archives was stopped at its time limit. Its figures are so far.'
+_MEMORY = ("peak_mib", "descriptors")
+_DISTURBED = 0.1
+_STOPPED = """
+A run with "N of M" archives was stopped at its time limit. Its figures, and ratios to them, are of
+the time until then."""
 
 
 def runs_of(row: Row, results: Mapping[str, Figures]) -> Runs:
     return {way.name: results[row.key(way)] for way in row.ways if row.key(way) in results}
+
+
+def is_disturbed(run: Figures) -> bool:
+    return bool(run["other_load"] > _DISTURBED)
+
+
+def _way(name: str, run: Figures) -> str:
+    """With all that makes this run unlike the row's usual one."""
+    notes = [f"`{setting} = {value}`" for setting, value in run["settings"].items()]
+    if is_disturbed(run):
+        notes.append(f"DISTURBED: other programs took {run['other_load']:.0%} of the CPU")
+    return ", ".join([name, *notes])
 
 
 def summary(run: Figures) -> str:
@@ -95,11 +111,18 @@ def _lines(
                 run = {**run, "gain": run["rate"] / stock["rate"]}
             yield {
                 "Case": "" if row.title == title else row.title,
-                "Way": way.name,
+                "Way": _way(way.name, run),
                 "Archives": _archives(run),
                 **_cells(run, keys),
             }
             title = row.title
+
+
+def _memory(chosen: Iterable[Row], results: Mapping[str, Figures]) -> Iterator[dict[str, str]]:
+    for row in chosen:
+        for name, run in runs_of(row, results).items():
+            if name == row.ways[-1].name and "peak_mib" in run:
+                yield {"Row": row.name, "Archives": _archives(run), **_cells(run, _MEMORY)}
 
 
 def _verdict(row: Row, goal: Goal, runs: Runs) -> dict[str, object]:
@@ -126,6 +149,8 @@ def print_report(chosen: Sequence[Row], results: Mapping[str, Figures]) -> None:
         of_table = [row for row in chosen if row.table == table]
         if lines := list(_lines(of_table, results, keys.split())):
             print_table(title, lines)
+    if lines := list(_memory(chosen, results)):
+        print_table("The refill's memory", lines)
     runs = {row.name: runs_of(row, results) for row in chosen}
     if not all(run.get("finished", True) for each in runs.values() for run in each.values()):
         print(_STOPPED)

@@ -30,7 +30,7 @@ _REFILL = Way("refill", OURS, STOCK, command=True)
 _DAEMONS = Way("daemons", OURS, OURS)
 _PUSH = Way("push", OURS, OURS, settings={"rmec_refill": "false"}, seconds=_STOCK.seconds)
 _WHOLE = _way(_REFILL, "whole fragments", settings={"rmec_min_archive_size": 1 << 62})
-_ALONE = _way(_REFILL, "no daemons", daemons=None)
+_ALONE = _way(_REFILL, "no daemons", daemons=None, seconds=900)
 _IDLE = Way("idle", STOCK, None, loses=False, seconds=20)
 _HEALTHY = replace(_IDLE, name="healthy", daemons=STOCK)
 _STOCK_AT_8, _DAEMONS_AT_8 = (

@@ -6,14 +6,13 @@ import contextlib
 import os
 import re
 import time
-from pathlib import Path
 from typing import Mapping, NamedTuple
 
 from cluster.processes import Process, family, peak_bytes
 from spindle import Use
 
 from ..measure import WrongOutput
-from . import clients
+from . import clients, load
 from .plan import Figures, Way
 from .stage import Stage, partition_in
 
@@ -34,12 +33,11 @@ class _Reading(NamedTuple):
     time: float
     disks: list[Use]
     received: list[int]
-    ticks: list[int]  # the machine's, by state, as in /proc/stat
+    ticks: load.Ticks
 
 
 def _read(stage: Stage) -> _Reading:
-    ticks = list(map(int, Path("/proc/stat").read_text().split()[1:9]))
-    received = stage.network.received()
+    received, ticks = stage.network.received(), load.ticks()
     return _Reading(time.time(), stage.cluster.use(), received, ticks)
 
 
@@ -58,18 +56,18 @@ class Trial:
     def run(self) -> Figures:
         """Raises WrongOutput."""
         self._prepare()
-        load = clients.Clients(self._stage) if self._scene.clients else None
+        requests = clients.Clients(self._stage) if self._scene.clients else None
         with contextlib.ExitStack() as running:
             began = _read(self._stage)
             self._start(running)
-            with load or contextlib.nullcontext():
+            with requests or contextlib.nullcontext():
                 finished = self._wait(began.time + self._limit)
                 ended = _read(self._stage)
             left_behind = self._wait_for_old_disks(ended.time + self._limit * finished)
             received = self._stage.network.received() if self._scene.joins else ended.received
         self._cluster.slow(False)
         time.sleep(_LAST_WRITES_SECONDS)
-        figures = load.figures() if load else {}
+        figures = {**ended.ticks.figures(began.ticks), **(requests.figures() if requests else {})}
         if not self._way.loses:
             return figures
         arrivals = self._check(began.time, ended.time, finished)
@@ -88,9 +86,10 @@ class Trial:
             cluster.clear_records()
             for disk in self._scene.lost if self._way.loses else ():
                 cluster.wipe(disk)
-            cluster.forget()
-            for drive in cluster.spindles.values():
-                drive.settle()
+            if self._scene.slow:
+                cluster.forget()
+                for drive in cluster.spindles.values():
+                    drive.settle()
         cluster.slow(self._scene.slow)
 
     def _start(self, running: contextlib.ExitStack) -> None:
@@ -151,7 +150,8 @@ class Trial:
 
     def _check(self, began: float, ended: float, finished: bool) -> Arrivals:
         """Each file must equal the lost one. After a stop, some are missing or not yet durable."""
-        self._cluster.forget(self._scene.lost)
+        if self._scene.slow:  # What a lost disk does not hold after a new mount, it does not have.
+            self._cluster.forget(self._scene.lost)
         arrivals, wrong = {}, []
         for disk, awaited in self._stage.awaited.items():
             found = {
@@ -196,14 +196,12 @@ class Trial:
         used = [now.since(then) for now, then in zip(ended.disks, began.disks)]
         helpers = [use.busy_us / 1e6 for disk, use in enumerate(used) if disk not in lost]
         received = [now - then for now, then in zip(ended.received, began.received)]
-        ticks = [now - then for now, then in zip(ended.ticks, began.ticks)]
         figures = {
             "flushes": sum(used[disk].flushes for disk in lost) / len(arrivals),
             "traffic": sum(received) / self._bytes(arrivals),
             "new_disk_busy": sum(used[disk].busy_us for disk in lost) / 1e6 / len(lost) / seconds,
             "busiest_helper": max(helpers) / seconds,
             "helpers_ms": 1000 * sum(helpers) / len(arrivals),
-            "cpu_busy": 1 - (ticks[3] + ticks[4]) / max(sum(ticks), 1),
         }
         if link := self._scene.link_bits_per_second:
             figures["link_busy"] = 8 * received[self._cluster.host_of(lost[0])] / link / seconds
@@ -218,13 +216,12 @@ class Trial:
         safe_at: dict[int, float] = {}
         others = []
         for folder, archives in losses.items():
-            times = [arrivals.get(archive, float("inf")) for archive in archives]
-            if len(archives) < self._scene.policy.m:
-                others += times
-            else:
+            times = sorted(arrivals.get(archive, float("inf")) for archive in archives)
+            if len(archives) == self._scene.policy.m:
                 partition = partition_in(folder)
-                safe_at[partition] = max(safe_at.get(partition, 0), min(times))
-        if not safe_at or not others:
+                safe_at[partition] = max(safe_at.get(partition, 0), times.pop(0))
+            others += times
+        if not safe_at or len(self._scene.lost) == 1:
             return {}
         last = max(safe_at.values())
         figures: Figures = {
