@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from typing import Any, Callable, Iterable, Iterator, Mapping, NamedTuple, TypeVar
 from urllib.parse import quote
 
-from swift.common.bufferedhttp import BufferedHTTPConnection
-
 import rmec
 
 from ..common.concurrency import GreenPool, Timeout
+from ..peers.client import RATE_LIMITED, exchange
 from .report import OK, UNMOUNTED, UNREACHABLE, address
 
 Item = TypeVar("Item")
@@ -21,7 +20,6 @@ Result = TypeVar("Result")
 Request = tuple[str, str, Mapping[str, object]]
 
 _MOST_BYTES = 32 << 20
-_RATE_LIMITED = (429, 498, 529)
 # What parsing an answer of the wrong shape may raise.
 MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
 
@@ -136,16 +134,10 @@ class Client:
             raise Busy("it has used up its time")
         waited = self._waited[server.ip]
         late = Late(f"no answer within {self._timeout:g} s")
+        headers = {"User-Agent": f"rmec-swift-status/{rmec.__version__}", **headers}
         try:
-            link = BufferedHTTPConnection(server.ip, server.port)
-            with waited.running(), Timeout(self._timeout, late), contextlib.closing(link):
-                link.putrequest(method, path)
-                link.putheader("User-Agent", f"rmec-swift-status/{rmec.__version__}")
-                link.putheader("Connection", "close")
-                for name, value in headers.items():
-                    link.putheader(name, str(value))
-                link.endheaders()
-                with contextlib.closing(link.getresponse()) as response:
+            with waited.running(), Timeout(self._timeout, late):
+                with exchange((server.ip, server.port), method, path, headers) as response:
                     body = b""
                     while len(body) <= _MOST_BYTES and (more := response.read(1 << 20)):
                         body += more
@@ -155,7 +147,7 @@ class Client:
             raise Unanswered(getattr(error, "strerror", None) or _brief(error)) from error
         if len(body) > _MOST_BYTES:
             raise Unanswered("its answer is too long")
-        if response.status in _RATE_LIMITED:
+        if response.status in RATE_LIMITED:
             raise Busy("it is rate-limited")
         return Answer(response.status, response.headers, body)
 
