@@ -200,14 +200,14 @@ def test_a_watch_examines_only_the_partitions_that_have_changed(nodes):
     words = command(nodes, "--json", "--watch", "0.1")
     with subprocess.Popen(words, stdout=subprocess.PIPE) as watch:
         reports = (missing(json.loads(line)) for line in watch.stdout)
-        first, asked = next(reports), nodes.methods["REPLICATE"]
-        second, asked_again = next(reports), nodes.methods["REPLICATE"] - asked
+        first, asked = next(reports), nodes.hashings
+        second, asked_again = next(reports), nodes.hashings - asked
         nodes.wiped = {0}
         # Some partitions have both disks, so those must be examined again.
         follows = {0: first[0]} in itertools.islice(reports, 100)
         watch.terminate()
     assert first == second == {disk: 8 * len(nodes.partitions[disk]) for disk in (0, 2)}
-    assert follows and asked_again == 0 < nodes.methods["REPLICATE"] - asked < asked / 2
+    assert follows and asked_again == 0 < nodes.hashings - asked < asked / 2
 
 
 def test_a_watch_draws_a_bar_on_a_terminal(nodes):

@@ -19,7 +19,7 @@ from swift.common.ring import RingData
 
 from cluster.config import Policy, write_swift_conf
 from cluster.relay import listen
-from rmec.swift.common.status_wire import STATUS_HEADER, VERSION, Entry
+from rmec.swift.common.status_wire import HASHES, STATUS_HEADER, VERSION, Entry, hashes_as_json
 
 ARCHIVE_BYTES = 1000
 _FACTS: dict[str, object] = {
@@ -30,7 +30,7 @@ _FACTS: dict[str, object] = {
     "reconstructor_time": None,
     "scrubber_time": None,
     **dict.fromkeys(("bytes_fetched", "bytes_saved", "skipped_objects", "open_findings"), 0),
-    "abilities": [],
+    "abilities": [HASHES],
     "skipped": [],
     "findings": [],
 }
@@ -51,12 +51,12 @@ def _listing(suffix: str, index: int) -> dict[str, Entry]:
 
 
 @functools.cache
-def _suffix_hashes(suffixes: int, index: int) -> bytes:
+def _suffix_hashes(suffixes: int, index: int, is_ours: bool) -> bytes:
     hashes = {
         f"{suffix:03x}": {None: _md5(f"{timestamp}.durable"), index: _md5(timestamp)}
         for suffix, timestamp in enumerate(map(_timestamp, range(suffixes)))
     }
-    return pickle.dumps(hashes, protocol=2)
+    return json.dumps(hashes_as_json(hashes)).encode() if is_ours else pickle.dumps(hashes, 2)
 
 
 class Simulation:
@@ -73,7 +73,7 @@ class Simulation:
     bodies    what a host answers to each request that starts with these words, whatever is true
     facts     what every filter says of its node
     requests  how many each host has had
-    methods   how many there have been of each method
+    hashings  how many have been for a partition's suffix hashes
     """
 
     def __init__(
@@ -123,7 +123,7 @@ class Simulation:
         self.bodies: dict[tuple[int, str], bytes] = {}
         self.facts: dict[str, Any] = dict(_FACTS)
         self.requests: collections.Counter[int] = collections.Counter()
-        self.methods: collections.Counter[str] = collections.Counter()
+        self.hashings = 0
 
     def __enter__(self) -> Simulation:
         for host, listener in enumerate(self._listeners):
@@ -174,11 +174,12 @@ class Simulation:
         if disk in self.slow:
             await asyncio.sleep(0.5 if is_ours else 3600)
             return 503, b""
+        if method == "REPLICATE" or rest.endswith("?hashes=all"):
+            self.hashings += 1
+            index = self._index(disk, int(rest.partition("?")[0]))
+            return 200, _suffix_hashes(0 if index is None else self.objects, index, is_ours)
         if is_ours:
             return 200, json.dumps(self._status(disk, rest)).encode()
-        if method == "REPLICATE":
-            index = self._index(disk, int(rest))
-            return 200, _suffix_hashes(0 if index is None else self.objects, index)
         return 404, b""
 
     async def _serve(
@@ -193,7 +194,6 @@ class Simulation:
             if host in self.delays:
                 await asyncio.sleep(self.delays[host])
             method, path, _ = head.split(" ", 2)
-            self.methods[method] += 1
             is_ours = STATUS_HEADER in head and host not in self.stock
             status, body = await self._answer(host, method, path, is_ours)
             echo = f"{STATUS_HEADER}: {VERSION}\r\n" if is_ours else ""

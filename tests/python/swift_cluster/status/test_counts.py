@@ -233,7 +233,7 @@ def test_the_commands_that_it_prints_rebuild_the_weakest_partitions(cluster):
     assert [ip for ip in worked if nodes[ip]["bytes_fetched"]] == [commands[0]["host"]]
 
 
-@pytest.mark.parametrize("release", [STOCK])
+@pytest.mark.parametrize("release", [OURS, STOCK])
 def test_hashes_that_swift_made_before_a_commit_hide_no_loss(cluster, release):
     cluster.set_filter(cluster.hosts, release)
     cluster.fill({"p/o": 1000})

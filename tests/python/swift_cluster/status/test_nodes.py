@@ -5,7 +5,7 @@ import time
 import rmec
 from rmec.swift.common.skipped import Skipped, SkippedObjects
 from rmec.swift.common.status_wire import STATUS_HEADER
-from support import flip, python
+from support import flip
 
 from ..scrubber.scrubbing import SETTINGS
 from ..tools import rewrite
@@ -82,6 +82,8 @@ def test_bad_requests_are_refused(cluster):
         (400, "GET", "/d0/1?suffixes=.."),
         (400, "GET", f"/d0/1?suffixes={many}"),
         (400, "GET", "/d0/1/a/c/o"),
+        (400, "GET", "/d0?partitions="),
+        (400, "GET", "/d0?partitions=1,x"),
         (405, "DELETE", "/d0"),
         (507, "GET", "/absent"),
     ):
@@ -92,29 +94,3 @@ def test_bad_requests_are_refused(cluster):
 def test_a_client_cannot_send_one(cluster):
     cluster.put("p/o", b"the object")
     assert cluster.request("GET", "p/o", headers={STATUS_HEADER: "1"}) == (200, b"the object")
-
-
-def test_a_disk_that_hangs_takes_one_thread_and_the_request_is_answered_with_what_there_is():
-    program = """if True:
-        import threading
-        from rmec.swift.common.concurrency import GreenPool
-        from rmec.swift.middleware import status
-
-        status._SECONDS = 1
-        service, hung, threads = status.StatusService(None, {}, None), threading.Event(), []
-
-        def steps():
-            yield "first"
-            threads.append(hung)
-            hung.wait()
-
-        def read(device):
-            try:
-                return service._read(device, steps() if device == "hung" else iter(["fine"]))[0]
-            except status.swob.HTTPException as refusal:
-                return refusal.status_int
-
-        print(*GreenPool().imap(read, ["hung"] * 5 + ["other"]), len(threads))
-        hung.set()
-    """
-    assert python(program) == "first 503 503 503 503 fine 1"

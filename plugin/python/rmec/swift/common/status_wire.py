@@ -2,7 +2,7 @@
 from __future__ import annotations
 
 import re
-from typing import NamedTuple
+from typing import Any, Mapping, NamedTuple
 
 # Holds the version. The filter repeats it in its answer, and a server without the filter does not.
 STATUS_HEADER = "X-Backend-Rmec-Status"
@@ -15,6 +15,24 @@ MOST_PARTITIONS = 600
 
 # A node's `abilities`. It tells a partition's suffix hashes, and the digests of chosen partitions.
 HASHES = "hashes"
+
+# Stands for None, which JSON has not as a key: the hash of what is durable or deleted.
+_DURABLE = "durable"
+
+
+def hashes_as_json(hashes: Mapping[str, Mapping[int | None, str]]) -> dict[str, Any]:
+    return {
+        suffix: {_DURABLE if index is None else index: value for index, value in by_index.items()}
+        for suffix, by_index in hashes.items()
+    }
+
+
+def hashes_from_json(answer: Any) -> dict[str, dict[int | None, str]]:
+    """In the form of Swift's own."""
+    return {
+        suffix: {None if key == _DURABLE else int(key): value for key, value in by_index.items()}
+        for suffix, by_index in answer.items()
+    }
 
 
 class Entry(NamedTuple):

@@ -1,6 +1,7 @@
 """The one reader of a disk's folders. It changes nothing, and every call may wait for the disk."""
 from __future__ import annotations
 
+import collections
 import os
 import re
 from typing import Any
@@ -50,17 +51,21 @@ class Folders:
     def files(self, partition: int, name_hash: str) -> list[str]:
         return names_in(self.of_object(partition, name_hash))
 
+    def noted_writes(self, partition: int) -> collections.Counter[str]:
+        """How many writes to each suffix Swift has noted since it last made its hashes."""
+        path = os.path.join(self.of_partition(partition), diskfile.HASH_INVALIDATIONS_FILE)
+        try:
+            with open(path, "rb") as notes:
+                return collections.Counter(notes.read().decode(errors="replace").split())
+        except (FileNotFoundError, NotADirectoryError):
+            return collections.Counter()
+
     def cached_hashes(self, partition: int) -> dict[str, SuffixHashes | None]:
         """For each suffix that is there, the hashes that Swift last made of it. None if it made
         none, or has noted a write since."""
-        folder = self.of_partition(partition)
-        try:
-            # The notes come first, since Swift moves them from there into the hashes.
-            with open(os.path.join(folder, diskfile.HASH_INVALIDATIONS_FILE), "rb") as notes:
-                outdated = {line.strip().decode(errors="replace") for line in notes}
-        except (FileNotFoundError, NotADirectoryError):
-            outdated = set()
-        hashes = diskfile.read_hashes(folder)
+        # The notes come first, since Swift moves them from there into the hashes.
+        outdated = self.noted_writes(partition)
+        hashes = diskfile.read_hashes(self.of_partition(partition))
         return {
             suffix: hashes.get(suffix) if hashes["valid"] and suffix not in outdated else None
             for suffix in self.suffixes(partition)

@@ -2,56 +2,15 @@
 from __future__ import annotations
 
 import contextlib
-import hashlib
-import os
 import zlib
-from typing import Any, Iterable, Iterator, Mapping
+from typing import Any, Iterable, Mapping
 
-from swift.common.exceptions import DiskFileError, LockTimeout
+from swift.common.exceptions import DiskFileError
 from swift.obj import diskfile
 
-from ..common.status_wire import Entry
-
-# Pairs of a fragment index and the digest of its archives.
-Digests = tuple[tuple[int, int], ...]
-
-# By the identity of a partition's hashes.pkl, which Swift replaces whenever it changes.
-_digests: dict[int, Digests] = {}
-_MOST_DIGESTS = 1 << 16
-
-
-def _listdir(path: str) -> list[str]:
-    try:
-        return os.listdir(path)
-    except (FileNotFoundError, NotADirectoryError):
-        return []
-
-
-def _digest(hashes: Mapping[str, Mapping[int | None, str]]) -> Digests:
-    """Swift's hash for an index covers only timestamps, so it is the same for every index that is
-    complete. A suffix without the key None has nothing durable, as after a PUT that failed."""
-    parts: dict[int, list[str]] = {}
-    for suffix, by_index in sorted(hashes.items()):
-        if None in by_index:
-            for index, value in by_index.items():
-                if index is not None:
-                    parts.setdefault(index, []).append(suffix + value)
-    return tuple(
-        (index, int(hashlib.sha256("".join(texts).encode()).hexdigest()[:13], 16))
-        for index, texts in parts.items()
-    )
-
-
-def _identity(folder: str) -> int | None:
-    """None if a write has outdated the partition's hashes, or it has none yet."""
-    with contextlib.suppress(FileNotFoundError):
-        if os.stat(os.path.join(folder, diskfile.HASH_INVALIDATIONS_FILE)).st_size:
-            return None
-    try:
-        found = os.stat(os.path.join(folder, diskfile.HASH_FILE))
-    except FileNotFoundError:
-        return None
-    return hash((folder, found.st_ino, found.st_ctime_ns, found.st_size))
+from ..common.status_wire import Entry, hashes_as_json
+from ..disk.folders import Folders
+from .hashes import Digests, PartitionHashes, Steps
 
 
 def _metadata(path: str | None) -> dict[str, str]:
@@ -67,40 +26,36 @@ def _number(metadata: Mapping[str, str], name: str) -> int:
 
 
 class Inventory:
-    def __init__(self, manager: Any, policy: Any, device: str, device_path: str) -> None:
-        self.device = device
+    """Each question is answered in steps, into a dictionary that may be read between any two."""
+
+    def __init__(self, manager: Any, policy: Any, device_path: str) -> None:
         self._manager = manager
         self._policy = policy
-        self._folder = os.path.join(device_path, diskfile.get_data_dir(policy))
+        self._folders = Folders(device_path, policy)
 
-    def partitions(self) -> list[int]:
-        """In a scattered order that all disks share, so that those which run out of time have
-        done the same partitions."""
-        names = (name for name in _listdir(self._folder) if name.isascii() and name.isdecimal())
-        return [int(name) for name in sorted(names, key=lambda name: zlib.crc32(name.encode()))]
+    def _hashes(self, partition: int) -> PartitionHashes:
+        return PartitionHashes(self._manager, self._policy, self._folders, partition)
 
-    def digests(self, partition: int) -> Digests | None:
-        """None if the partition cannot be hashed now."""
-        try:
-            identity = _identity(os.path.join(self._folder, str(partition)))
-            known = _digests.get(identity) if identity else None
-            if known is not None:
-                return known
-            hashes = self._manager.get_hashes(self.device, str(partition), [], self._policy)
-        except (OSError, DiskFileError, LockTimeout):
-            return None
-        if None in hashes.values():
-            return None
-        digests = _digest(hashes)
-        if identity:
-            if len(_digests) >= _MOST_DIGESTS:
-                _digests.clear()
-            _digests[identity] = digests
-        return digests
+    def digests(self, chosen: list[int], found: dict[int, Digests | None]) -> Steps[None]:
+        """Of the `chosen` partitions, or all. One that has not been hashed has None."""
+        # A scattered order that all disks share, so that those which run out of time have done the
+        # same partitions.
+        order = chosen or sorted(self._folders.partitions(), key=lambda n: zlib.crc32(b"%d" % n))
+        found.update(dict.fromkeys(order))
+        for partition in order:
+            with contextlib.suppress(OSError, DiskFileError):
+                found[partition] = yield from self._hashes(partition).digests()
+            yield
 
-    def _entry(self, folder: str) -> Entry:
+    def hashes(self, partition: int, found: dict[str, Any]) -> Steps[None]:
+        found.update(hashes_as_json((yield from self._hashes(partition).hashes())))
+
+    def _entry(self, partition: int, name_hash: str) -> Entry:
         files = self._manager.get_ondisk_files(
-            _listdir(folder), folder, verify=False, policy=self._policy
+            self._folders.files(partition, name_hash),
+            self._folders.of_object(partition, name_hash),
+            verify=False,
+            policy=self._policy,
         )
         durable, deleted, posted = (
             files[kind]["timestamp"].internal if kind in files else ""
@@ -121,13 +76,12 @@ class Inventory:
         )
 
     def listings(
-        self, partition: int, suffixes: Iterable[str]
-    ) -> Iterator[tuple[str, dict[str, Entry]] | None]:
-        """Each suffix with its entries, by the object's hash. A None marks a chance to pause."""
+        self, partition: int, suffixes: Iterable[str], found: dict[str, dict[str, Entry]]
+    ) -> Steps[None]:
+        """Each suffix's entries, by the object's hash."""
         for suffix in suffixes:
-            folder = os.path.join(self._folder, str(partition), suffix)
             entries = {}
-            for name_hash in _listdir(folder):
-                entries[name_hash] = self._entry(os.path.join(folder, name_hash))
-                yield None
-            yield suffix, entries
+            for name_hash in self._folders.objects(partition, suffix):
+                entries[name_hash] = self._entry(partition, name_hash)
+                yield
+            found[suffix] = entries

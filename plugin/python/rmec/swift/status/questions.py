@@ -8,7 +8,7 @@ import sys
 from typing import Any, Sequence
 from urllib.parse import quote
 
-from ..common.status_wire import STATUS_HEADER, SUFFIX, VERSION, Entry
+from ..common.status_wire import HASHES, STATUS_HEADER, SUFFIX, VERSION, Entry, hashes_from_json
 from .client import Answer, Busy, Client, Disk
 from .suffix import Listing
 
@@ -17,6 +17,7 @@ PartitionHashes = dict["int | None", dict[str, str]]
 
 _HASHES_IN_A_READ = 256
 _MOST_OUTDATED = 1024
+_STATUS = {STATUS_HEADER: VERSION}
 # With these, a stock server tells of every version that it has, durable or not, expired or not.
 _TELL_ALL = {"X-Backend-Fragment-Preferences": "[]", "X-Backend-Replication": "true"}
 
@@ -43,11 +44,14 @@ class Questions:
         request = method, f"/{self._partition}{rest}", headers
         return self._client.ask_disk(disk, self._policy, request, parse)
 
-    def _parse_hashes(self, answer: Answer) -> PartitionHashes:
+    def _unpickle(self, answer: Answer) -> PartitionHashes:
         try:
             found = _PlainUnpickler(io.BytesIO(answer.body), encoding="latin1").load()
         except (pickle.UnpicklingError, EOFError, MemoryError) as error:
             raise ValueError from error
+        return self._by_index(found)
+
+    def _by_index(self, found: Any) -> PartitionHashes:
         hashes: PartitionHashes = {}
         for suffix, by_index in found.items():
             # A suffix that Swift could not read has None, and so counts as absent.
@@ -59,13 +63,22 @@ class Questions:
         return hashes
 
     def hashes(self, disk: Disk) -> PartitionHashes:
-        """Every server answers this: it is how reconstructors compare partitions.
+        def parse(answer: Answer) -> PartitionHashes:
+            return self._by_index(hashes_from_json(json.loads(answer.body)))
+
+        if HASHES not in disk.server.abilities:
+            return self._replicate(disk)
+        found: PartitionHashes = self._ask(disk, "GET", "?hashes=all", _STATUS, parse)
+        return found
+
+    def _replicate(self, disk: Disk) -> PartitionHashes:
+        """Every server answers this, as it does for reconstructors, and writes its hashes back.
 
         A commit does not outdate Swift's hashes, so those that were made in the middle of a PUT
         lack the durable mark for good. Such a suffix is hashed anew, and left outdated."""
         found: PartitionHashes = {}
         for _ in range(2):
-            found = self._ask(disk, "REPLICATE", "", {}, self._parse_hashes)
+            found = self._ask(disk, "REPLICATE", "", {}, self._unpickle)
             unmarked = set().union(*found.values()).difference(found.get(None, ()))
             if not unmarked:
                 break
@@ -95,7 +108,7 @@ class Questions:
         listings: dict[str, Listing] = {}
         while left := [suffix for suffix in suffixes if suffix not in listings]:
             query = f"?suffixes={','.join(left)}"
-            found = self._ask(disk, "GET", query, {STATUS_HEADER: VERSION}, parse)
+            found = self._ask(disk, "GET", query, _STATUS, parse)
             if not found:
                 raise Busy("it listed nothing")
             self.reads += sum(map(len, found.values()))
