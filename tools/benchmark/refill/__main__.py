@@ -48,7 +48,7 @@ def _parse_arguments() -> argparse.Namespace:
         help='run these, even if --json has them; "none" just prints what it has',
     )
     add("--full", action="store_true", help="stop no run at its time limit")
-    add("--json", type=Path, metavar="FILE", help="add each run there, and reuse its sound stock runs")
+    add("--json", type=Path, metavar="FILE", help="add each run there; reuse good stock runs")
     add("--chart", type=Path, metavar="FILE", help="draw the rows small and large, as SVG")
     add("--logs", type=Path, metavar="DIR", help="keep each run's logs there")
     add("--scale", type=float, default=1.0, help="of the numbers of objects and the time limits")

@@ -53,9 +53,7 @@ _TABLES = {
 }
 _MEMORY = ("peak_mib", "descriptors")
 _DISTURBED = 0.1
-_STOPPED = """
-A run with "N of M" archives was stopped at its time limit. Its figures, and ratios to them, are of
-the time until then."""
+_STOPPED = '\nA run with "N of M" archives was stopped early. Its figures and ratios are until then.'
 
 
 def runs_of(row: Row, results: Mapping[str, Figures]) -> Runs:
@@ -148,9 +146,9 @@ def print_report(chosen: Sequence[Row], results: Mapping[str, Figures]) -> None:
     for table, (title, keys) in _TABLES.items():
         of_table = [row for row in chosen if row.table == table]
         if lines := list(_lines(of_table, results, keys.split())):
-            print_table(title, lines)
+            print_table(f"### {title}", lines)
     if lines := list(_memory(chosen, results)):
-        print_table("The refill's memory", lines)
+        print_table("### The refill's memory", lines)
     runs = {row.name: runs_of(row, results) for row in chosen}
     if not all(run.get("finished", True) for each in runs.values() for run in each.values()):
         print(_STOPPED)
@@ -161,4 +159,4 @@ def print_report(chosen: Sequence[Row], results: Mapping[str, Figures]) -> None:
         for goal in row.goals
     ]
     if verdicts:
-        print_table("Goals", verdicts)
+        print_table("### Goals", verdicts)
