@@ -1,6 +1,8 @@
 """The filter's answers to batches, and the limits on them."""
 import io
 import json
+import os
+import socket
 import time
 
 import pytest
@@ -114,14 +116,103 @@ def test_a_batch_that_is_malformed_or_too_large_gets_a_400(cluster):
     for change in (
         {"path": "/../0"},
         {"path": "/d8/x"},
+        {"path": "/%ff/0"},
         {"path": "/d8/0/a/c/o"},
         {"method": "PUT"},
-        {protocol.BATCH_HEADER: "2"},
+        {protocol.BATCH_HEADER: "3"},
         {"X-Backend-Storage-Policy-Index": "0"},
         {"X-Backend-Storage-Policy-Index": "77"},
     ):
         assert ask(cluster, good, **change)[0].status == 400, change
     assert [ask(cluster, good, path)[0].status for path in ("/d8/0", "/gone/0")] == [200, 507]
+
+
+def lines(cluster, verb, items, path="/d8/0", **headers):
+    headers[protocol.BATCH_HEADER] = "2"
+    response, body = ask(cluster, protocol.pack_request(verb, items), path, **headers)
+    assert (response.status, response.getheader(protocol.BATCH_HEADER)) == (200, "2"), body
+    found = protocol.unpack_lines(protocol.unpack_frames(io.BytesIO(body).read, MIB), len(items))
+    return [each.status if isinstance(each, Refusal) else each for each in found]
+
+
+def test_a_disk_tells_its_files_and_their_own_metadata(cluster):
+    fill(cluster, sizes=(900,))
+    [(wish, path)] = wishes(cluster)
+    name = read_metadata(str(path))["name"].removeprefix("/a/")
+    assert cluster.request("POST", name, headers={"X-Object-Meta-Note": "n"})[0] == 202
+    [meta], suffix = path.parent.glob("*.meta"), wish.name_hash[-3:]
+    other = f"{int(suffix, 16) ^ 1:03x}"
+    *found, nothing = lines(cluster, protocol.FILES, [["000", "fff"], [suffix] * 2, [other] * 2])
+    for [[name_hash, files]] in found:
+        assert (name_hash, sorted(files)) == (wish.name_hash, [path.name, meta.name])
+    assert nothing == []
+    items = [[wish.name_hash, file] for file in (path.name, meta.name, TIMESTAMP + ".ts")]
+    assert lines(cluster, protocol.METADATA, items) == [
+        [read_metadata(str(path))], [read_metadata(str(meta))], Status.MISSING
+    ]
+
+
+def test_a_disk_tells_its_partitions_and_only_the_hashes_that_are_current(cluster):
+    fill(cluster, sizes=(900,))
+    [(wish, _)] = wishes(cluster)
+    assert lines(cluster, protocol.PARTITIONS, [[]], "/d8") == [[[0]]]
+    assert lines(cluster, protocol.COUNT, [[0, 1], [0]], "/d8") == [[1, 0], [1]]
+    assert lines(cluster, protocol.HASHES, [[0, 8]], "/d8") == [[{wish.name_hash[-3:]: None}]]
+    policy = {"X-Backend-Storage-Policy-Index": "1"}
+    for disk in (7, 8):
+        cluster.ask(cluster.relays[disk].port, "REPLICATE", f"/d{disk}/0", b"", policy)
+    [[ours], [wrong]] = lines(cluster, protocol.HASHES, [[0, 8], [0, 7]], "/d8")
+    assert lines(cluster, protocol.HASHES, [[0, 7]], "/d7") == [[ours]] and ours != wrong
+
+
+def test_a_read_without_an_md5_goes_by_the_length_alone(cluster):
+    fill(cluster, sizes=(900,))
+    [(wish, path)] = wishes(cluster)
+    os.setxattr(path, "user.swift.metadata", b"rot")
+    items = [wish._replace(md5=None), wish._replace(md5=None, length=wish.length + 1), wish]
+    body = protocol.pack_request(protocol.READ, items)
+    assert ask(cluster, body)[0].status == 400
+    answer = ask(cluster, body, **{protocol.BATCH_HEADER: "2"})[1]
+    [sound, *refused] = [piece for _, piece in protocol.unpack_frames(io.BytesIO(answer).read, MIB)
+                         if not isinstance(piece, protocol.Pause)]
+    assert sound == path.read_bytes() and [each.status for each in refused] == [Status.DAMAGED] * 2
+
+
+def test_a_malformed_question_gets_a_400(cluster):
+    for verb, item, path in (
+        ("files", ["000"], "/d8/0"),
+        ("files", ["000", "../"], "/d8/0"),
+        ("files", ["000", "fff"], "/d8"),
+        ("metadata", [HASH, "../../hashes.pkl"], "/d8/0"),
+        ("metadata", ["..", TIMESTAMP + ".ts"], "/d8/0"),
+        ("partitions", [0], "/d8"),
+        ("partitions", [], "/.."),
+        ("count", [".."], "/d8"),
+        ("count", list(range(65)), "/d8"),
+        ("hashes", [0, -1], "/d8"),
+        ("audit", [*ITEM[:2], None, *ITEM[3:]], "/d8/0"),
+    ):
+        body = json.dumps({verb: [item]}).encode()
+        assert ask(cluster, body, path, **{protocol.BATCH_HEADER: "2"})[0].status == 400, item
+    assert ask(cluster, b'{"partitions":[[]]}', "/d8")[0].status == 400
+
+
+def test_another_codes_query_is_no_damage(cluster):
+    fill(cluster, sizes=(2 * MIB,))
+    [(wish, _)] = wishes(cluster)
+    query = rmec.Code("isa_l_rs_cauchy:10+4").plan([3]).queries[8]
+    assert answers(cluster, protocol.READ, [wish._replace(query=query)]) == [[Status.DIFFERENT]]
+
+
+def test_a_chunked_body_that_is_cut_gets_a_400(cluster):
+    with socket.create_connection(("127.0.0.1", cluster.relays[8].server_port), 30) as link:
+        link.sendall(
+            f"GET /d8/0 HTTP/1.1\r\n{protocol.BATCH_HEADER}: 1\r\nContent-Length: 50\r\n"
+            "X-Backend-Storage-Policy-Index: 1\r\nTransfer-Encoding: chunked\r\n\r\n"
+            "32\r\n{".encode()
+        )
+        link.shutdown(socket.SHUT_WR)
+        assert link.recv(100).split()[1] == b"400"
 
 
 def test_a_stock_server_refuses_a_batch_without_the_header(cluster):

@@ -69,7 +69,7 @@ def test_trouble_with_single_objects_does_not_condemn_a_device(clock, device):
 
 def test_a_device_that_took_no_batches_is_tried_again(clock, device):
     assert device.takes_batches
-    device.note_no_batches()
+    device.note_batch_version(0)
     assert not device.takes_batches
     clock.now += 60
     assert device.takes_batches

@@ -1,11 +1,12 @@
-"""Answers a batch from one partition of a disk on this node.
+"""Answers one item of a batch from a disk of this node. Each step may wait for the disk.
 
 Swift's DiskFile is not used. It costs more than a small archive's read, and it picks the file.
 """
 from __future__ import annotations
 
 import contextlib
-from typing import Any, BinaryIO, Callable, Iterable, Iterator
+import os
+from typing import Any, BinaryIO, Callable, Iterator
 
 from swift.common.exceptions import DiskFileError, DiskFileNotExist
 from swift.common.utils import drop_buffer_cache
@@ -13,9 +14,15 @@ from swift.obj.diskfile import read_metadata
 
 import rmec
 
-from ..common.archive_file import ArchiveFile, in_turns
+from ..common.archive_file import ArchiveFile
 from ..disk.folders import Folders
-from .protocol import AUDIT, LIST, READ, Frame, Name, Refusal, Status, Wish
+from . import protocol
+from .protocol import Name, Refusal, Status, Wish, pack_lines
+
+# Fewer suffixes than this are tried one by one, which is cheaper than a list of the partition.
+_FEW_SUFFIXES = 32
+# An archive of up to this many bytes is read by one call.
+_SMALL_BYTES = 256 << 10
 
 
 class _Reader:
@@ -31,27 +38,30 @@ class _Reader:
 
 
 class Shelf:
-    """`manager` is the policy's DiskFileManager."""
+    """`manager` is the policy's DiskFileManager. Questions to the disk need no `partition`."""
 
-    def __init__(self, manager: Any, policy: Any, device: str, partition: int) -> None:
+    def __init__(self, manager: Any, policy: Any, device: str, partition: int = 0) -> None:
         self._manager = manager
-        self._fragment_size: int = policy.fragment_size
+        self._fragment_size: int = getattr(policy, "fragment_size", 0)
         self._folders = Folders(manager.get_dev_path(device, mount_check=False), policy)
         self._partition = partition
 
     def _stem(self, name_hash: str, timestamp: str) -> str:
         return f"{self._folders.of_object(self._partition, name_hash)}/{timestamp}#"
 
+    def _open(self, name: Name, index: int) -> BinaryIO:
+        for ending in ("#d.data", ".data"):
+            with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+                return open(f"{self._stem(*name)}{index}{ending}", "rb", 0)
+        raise Refusal(Status.MISSING, "it has no such archive")
+
     def open(self, name: Name, index: int) -> tuple[BinaryIO, dict[str, str]]:
         """The archive, durable or not, and its metadata by keys in lower case. Raises Refusal."""
-        for ending in ("#d.data", ".data"):
-            with contextlib.suppress(FileNotFoundError, NotADirectoryError, DiskFileNotExist):
-                with contextlib.ExitStack() as stack:
-                    file = stack.enter_context(open(f"{self._stem(*name)}{index}{ending}", "rb", 0))
-                    metadata = _metadata(file)
-                    stack.pop_all()
-                    return file, metadata
-        raise Refusal(Status.MISSING, "it has no such archive")
+        with contextlib.ExitStack() as stack:
+            file = stack.enter_context(self._open(name, index))
+            metadata = {key.lower(): value for key, value in _metadata(file).items()}
+            stack.pop_all()
+        return file, metadata
 
     def _list(self, name: Name) -> Iterator[bytes]:
         start = name.timestamp + "#"
@@ -62,16 +72,34 @@ class Shelf:
         }
         yield bytes(sorted(int(text) for text in indexes if text.isdecimal() and int(text) < 256))
 
-    def _archive(self, wish: Wish) -> contextlib.closing[ArchiveFile]:
-        file, metadata = self.open(Name(*wish[:2]), wish.fragment)
-        found = metadata.get("x-object-sysmeta-ec-etag"), metadata.get("content-length")
-        if found != (wish.md5, str(wish.length)):
+    def _bare(self, wish: Wish) -> BinaryIO:
+        file = self._open(Name(*wish[:2]), wish.fragment)
+        if os.fstat(file.fileno()).st_size != wish.length:
             file.close()
-            raise Refusal(Status.DIFFERENT, "its object's MD5 or its length is another")
-        reader = _Reader(self._manager, file, metadata.get("etag", ""))
+            raise Refusal(Status.DAMAGED, "its archive does not have the object's length")
+        return file
+
+    def _archive(self, wish: Wish) -> contextlib.closing[ArchiveFile]:
+        if wish.md5 is None:
+            file, etag = self._bare(wish), ""
+        else:
+            file, metadata = self.open(Name(*wish[:2]), wish.fragment)
+            etag = metadata.get("etag", "")
+            found = metadata.get("x-object-sysmeta-ec-etag"), metadata.get("content-length")
+            if found != (wish.md5, str(wish.length)):
+                file.close()
+                raise Refusal(Status.DIFFERENT, "its object's MD5 or its length is another")
+        reader = _Reader(self._manager, file, etag)
         return contextlib.closing(ArchiveFile(reader, wish.length, self._fragment_size))
 
     def _read(self, wish: Wish) -> Iterator[bytes]:
+        is_small = wish.length <= min(self._fragment_size, _SMALL_BYTES)
+        if is_small and wish.md5 is None and not wish.query:
+            with self._bare(wish) as file:
+                content = file.read(wish.length)
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+            yield content
+            return
         with self._archive(wish) as archive:
             for fragment in archive.unchecked(wish.first, wish.query or None):
                 yield rmec.trace(fragment, wish.query) if wish.query else bytes(fragment)
@@ -83,29 +111,61 @@ class Shelf:
             for _ in archive.checked():
                 yield b""
 
-    def _frames(self, verb: str, items: Iterable[Any]) -> Iterator[Frame]:
-        works: dict[str, Callable[[Any], Iterator[bytes]]]
-        works = {LIST: self._list, READ: self._read, AUDIT: self._audit}
-        for number, item in enumerate(items):
-            try:
-                for piece in works[verb](item):
-                    yield number, piece
-            except Refusal as refusal:
-                yield number, refusal
-            except rmec.Unsupported as error:
-                yield number, Refusal(Status.DIFFERENT, error)
-            except (rmec.Error, OSError, DiskFileError) as error:
-                yield number, Refusal(Status.DAMAGED, error)
+    def _files(self, item: list[str]) -> Iterator[Any]:
+        folders, partition = self._folders, self._partition
+        numbers = range(int(item[0], 16), int(item[1], 16) + 1)
+        if len(numbers) < _FEW_SUFFIXES:
+            suffixes = [f"{number:03x}" for number in numbers]
+        else:
+            suffixes = [name for name in folders.suffixes(partition) if item[0] <= name <= item[1]]
+        for suffix in suffixes:
+            for name_hash in folders.objects(partition, suffix):
+                if files := folders.files(partition, name_hash):
+                    yield name_hash, files
 
-    def answer(self, verb: str, items: Iterable[Any]) -> Iterator[Frame]:
-        """It has one archive open at a time, and lets the process's other work take turns."""
-        return in_turns(self._frames(verb, items))
+    def _file_metadata(self, item: list[str]) -> Iterator[Any]:
+        try:
+            file = open(f"{self._folders.of_object(self._partition, item[0])}/{item[1]}", "rb", 0)
+        except (FileNotFoundError, NotADirectoryError):
+            raise Refusal(Status.MISSING, "it has no such file") from None
+        with file:
+            metadata = _metadata(file)
+        yield metadata
+
+    def _partitions(self, _: list[Any]) -> Iterator[Any]:
+        yield sorted(self._folders.partitions())
+
+    def _count(self, partitions: list[int]) -> Iterator[Any]:
+        return map(self._folders.count_suffixes, partitions)
+
+    def _hashes(self, item: list[int]) -> Iterator[Any]:
+        yield self._folders.digests(*item)
+
+    def pieces(self, verb: str, item: Any) -> Iterator[bytes]:
+        """Raises Refusal."""
+        works: dict[str, Callable[[Any], Iterator[Any]]] = {
+            protocol.LIST: self._list,
+            protocol.READ: self._read,
+            protocol.AUDIT: self._audit,
+            protocol.FILES: self._files,
+            protocol.METADATA: self._file_metadata,
+            protocol.PARTITIONS: self._partitions,
+            protocol.COUNT: self._count,
+            protocol.HASHES: self._hashes,
+        }
+        try:
+            made = works[verb](item)
+            yield from pack_lines(made) if verb in protocol.QUESTIONS else made
+        except (rmec.Unsupported, rmec.WrongCode) as error:
+            raise Refusal(Status.DIFFERENT, error) from error
+        except (rmec.Error, OSError, DiskFileError) as error:
+            raise Refusal(Status.DAMAGED, error) from error
 
 
 def _metadata(file: BinaryIO) -> dict[str, str]:
     try:
-        return {key.lower(): str(value) for key, value in read_metadata(file.fileno()).items()}
+        return {str(key): str(value) for key, value in read_metadata(file.fileno()).items()}
     except DiskFileNotExist:
-        raise
+        raise Refusal(Status.MISSING, "the file has gone") from None
     except Exception as error:  # unpickling raises all kinds
         raise Refusal(Status.DAMAGED, f"its metadata cannot be read: {error!r}") from error

@@ -18,14 +18,14 @@ from swift.obj import diskfile
 import rmec
 from rmec import _rmec
 
-from .concurrency import sleep
+from .concurrency import real_threads, sleep
 from .private import has_names
 from .quarantine import can_quarantine, quarantine, spare_folders
 from .wire import regroup, segments_per_block
 
 # The longest that a reader keeps the other requests of its process waiting, a read apart.
 _TURN_SECONDS = 0.002
-# How far ahead partial reads are announced.
+# How far ahead reads are announced. That is done in bursts, since each costs a hard disk a seek.
 _AHEAD_BYTES = 8 << 20
 # A gap that is shorter than a page saves no read from the device.
 _PAGE = 4096
@@ -39,6 +39,7 @@ _READER_NAMES = [
 # Fresh memory for each request would cost more, in page faults, than its traces do.
 _spare_buffers: collections.deque[bytearray] = collections.deque(maxlen=16)
 _LARGEST_SPARE = 2 << 20
+_GREEN = real_threads.get_ident()  # the real thread in which the green ones run
 
 
 class FailsEtag(DiskFileError):  # type: ignore[misc]
@@ -50,7 +51,7 @@ def in_turns(items: Iterable[Any]) -> Iterator[Any]:
     since = time.monotonic()
     for item in items:
         yield item
-        if time.monotonic() - since > _TURN_SECONDS:
+        if time.monotonic() - since > _TURN_SECONDS and real_threads.get_ident() == _GREEN:
             sleep()
             since = time.monotonic()
 
@@ -183,8 +184,8 @@ class ArchiveFile:
             self._advise(0, 0, os.POSIX_FADV_NORMAL if on else os.POSIX_FADV_RANDOM)
 
     def _room(self, size: int) -> memoryview:
-        if not self._buffer and _spare_buffers:
-            self._buffer = _spare_buffers.pop()
+        with contextlib.suppress(IndexError):
+            self._buffer = self._buffer or _spare_buffers.pop()
         if len(self._buffer) < size:
             self._buffer = bytearray(size)
         return memoryview(self._buffer)
@@ -207,7 +208,8 @@ class ArchiveFile:
         buffer = room(max(by_size, default=0))
         announced = dropped = start
         for block in range(start, self.length, step):
-            while partial and announced < min(block + _AHEAD_BYTES, self.length):
+            is_due = (partial or len(buffer) < self.length) and announced <= block + 4 * step
+            while is_due and announced < min(block + _AHEAD_BYTES, self.length):
                 for offset, length in extents_at(announced):
                     self._advise(announced + offset, length, os.POSIX_FADV_WILLNEED)
                 announced += step

@@ -25,7 +25,8 @@ _AVOIDANCE = {
     Trouble.ABSENT: (1, 5.0),
 }
 _LONGEST_AVOIDANCE = 300.0
-# A server that takes no batches may have been upgraded after this long.
+_BATCH_VERSION = 2
+# A server with an older filter, or none, may have been upgraded after this long.
 _OLDER_SECONDS = 60.0
 # The bounds of the pause between requests to a device that has refused some.
 _SHORTEST_GAP, _LONGEST_GAP = 0.02, 2.0
@@ -39,23 +40,29 @@ class Device:
     def __init__(self, node: Node) -> None:
         self.name = describe(node)
         self.address = node["replication_ip"], node["replication_port"], node["device"]
+        self.queued = 0  # the archives that this process awaits from it
         self._trouble: Trouble | None = None
         self._strikes = 0
         self._avoided_until = 0.0
         self._gap = 0.0
         self._next_turn = 0.0
-        self._older_until = 0.0
+        self._older_version, self._older_until = 0, 0.0
 
     @property
     def avoided(self) -> Trouble | None:
         return self._trouble if time.monotonic() < self._avoided_until else None
 
     @property
-    def takes_batches(self) -> bool:
-        return time.monotonic() >= self._older_until
+    def batch_version(self) -> int:
+        """The newest that it takes; 0 for none."""
+        return self._older_version if time.monotonic() < self._older_until else _BATCH_VERSION
 
-    def note_no_batches(self) -> None:
-        self._older_until = time.monotonic() + _OLDER_SECONDS
+    @property
+    def takes_batches(self) -> bool:
+        return self.batch_version > 0
+
+    def note_batch_version(self, version: int) -> None:
+        self._older_version, self._older_until = version, time.monotonic() + _OLDER_SECONDS
 
     def suffer(self, trouble: Trouble) -> float:
         """Returns the seconds for which it is avoided because of this."""

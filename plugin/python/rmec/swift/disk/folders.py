@@ -2,6 +2,7 @@
 from __future__ import annotations
 
 import collections
+import hashlib
 import os
 import re
 from typing import Any
@@ -45,6 +46,14 @@ class Folders:
     def suffixes(self, partition: int) -> list[str]:
         return names_in(self.of_partition(partition), SUFFIX)
 
+    def count_suffixes(self, partition: int) -> int:
+        """Without reading the folder, where its links count the folders in it, as under XFS."""
+        try:
+            links = os.stat(self.of_partition(partition)).st_nlink
+        except (FileNotFoundError, NotADirectoryError):
+            return 0
+        return links - 2 if links > 2 else len(self.suffixes(partition))
+
     def objects(self, partition: int, suffix: str) -> list[str]:
         return names_in(f"{self.path}/{partition}/{suffix}", NAME_HASH)
 
@@ -70,3 +79,14 @@ class Folders:
             suffix: hashes.get(suffix) if hashes["valid"] and suffix not in outdated else None
             for suffix in self.suffixes(partition)
         }
+
+    def digests(self, partition: int, index: int) -> dict[str, str | None]:
+        """Of the cached hashes. Two primaries, each with its own index, have the same digest of a
+        suffix just if Swift would find nothing to sync in it."""
+
+        def digest(hashes: SuffixHashes) -> str:
+            both = f"{hashes.get(None, '')}/{hashes.get(index, '')}"
+            return hashlib.md5(both.encode(), usedforsecurity=False).hexdigest()[:16]
+
+        cached = self.cached_hashes(partition)
+        return {suffix: digest(hashes) if hashes else None for suffix, hashes in cached.items()}

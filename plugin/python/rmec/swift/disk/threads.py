@@ -125,13 +125,14 @@ class Threads:
 
 
 class Disks:
-    """The threads of each disk of this node, by its path. Ask only for disks that exist."""
+    """The threads of each disk of this node, by its path or name. Ask only for disks that exist."""
 
     def __init__(self, conf: Mapping[str, str]) -> None:
         self._conf = conf
         self._known: dict[str, Threads] = {}
 
-    def __getitem__(self, device_path: str) -> Threads:
-        if device_path not in self._known:
-            self._known[device_path] = Threads(Pace(self._conf, os.path.basename(device_path)))
-        return self._known[device_path]
+    def __getitem__(self, device: str) -> Threads:
+        name = os.path.basename(device)
+        if name not in self._known:
+            self._known[name] = Threads(Pace(self._conf, name))
+        return self._known[name]

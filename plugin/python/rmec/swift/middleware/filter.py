@@ -14,7 +14,9 @@ from rmec import _rmec
 
 from ..common.archive_file import ArchiveFile
 from ..common.wire import QUERY_HEADER, VERIFIED_HEADER
+from ..disk.threads import Disks
 from .batch import BATCH_KEY, BatchService
+from .clients import TimedClients
 from .guard import guard_reads
 from .router import ec_policy_of
 from .scrub import SCRUB_KEY, ScrubService
@@ -56,7 +58,9 @@ class TraceFilter:
         self.app = app
         self.logger = get_logger(conf, log_route="rmec")
         guard_reads(app, self.logger)
-        self._batch = BatchService(app, conf, self.logger)
+        disks = Disks(conf)
+        self._clients = TimedClients(app, disks)
+        self._batch = BatchService(app, conf, self.logger, disks)
         self._scrub = ScrubService(app, conf, self.logger)
         self._status = StatusService(app, conf, self.logger)
 
@@ -68,7 +72,7 @@ class TraceFilter:
         if STATUS_KEY in environ:
             return self._status(environ, start_response)
         if _QUERY_KEY not in environ:
-            return self.app(environ, start_response)
+            return self._clients(environ, start_response)
         return self._answer(swob.Request(environ), start_response)
 
     def _answer(self, request: swob.Request, start_response: Callable[..., Any]) -> Iterable[bytes]:

@@ -2,6 +2,8 @@
 from __future__ import annotations
 
 import collections
+import contextlib
+import hashlib
 import time
 from typing import Any, Callable, Generator, Iterable, Iterator, Mapping, NamedTuple
 
@@ -9,6 +11,8 @@ from pyeclib.ec_iface import ECDriverError
 
 import rmec
 
+from ..batch.protocol import Frame
+from ..common.devices import Device
 from ..stripe.subject import Holder
 from .feeds import Bell, Feed
 from .helper import HelperFailed
@@ -55,6 +59,29 @@ def grouped(orders: Iterable[Order], most_objects: int, most_bytes: int) -> Iter
         yield group
 
 
+class _Load:
+    """Keeps each device's count of the archives that a round awaits from it."""
+
+    def __init__(self) -> None:
+        self._awaited: collections.Counter[Device] = collections.Counter()
+
+    def add(self, device: Device, count: int = 1) -> None:
+        self._awaited[device] += count
+        device.queued += count
+
+    def watch(self, device: Device, frames: Iterator[Frame]) -> Iterator[Frame]:
+        reached = 0
+        for frame in frames:
+            self.add(device, reached - frame[0])
+            reached = frame[0]
+            yield frame
+        self.add(device, -1)
+
+    def close(self) -> None:
+        for device, count in self._awaited.items():
+            self.add(device, -count)
+
+
 class _Batch:
     """Works in rounds. Each plans for the objects that are left, from the segment that each has
     reached. A round that leaves one has taken a holder from it or found a disk late, so it ends."""
@@ -64,36 +91,48 @@ class _Batch:
         self._choose = choose
         self._made: dict[Order, list[Mapping[Any, bytes]]] = {order: [] for order in orders}
         self._held_until = time.monotonic() + _HELD_SECONDS
+        self._proved: dict[Order, int] = {}  # the segments that were made before it began again
 
     def __iter__(self) -> Iterator[Progress]:
         while self._made:
-            recipes = {order: self._choose(order) for order in self._made}
-            short = [order for order, recipe in recipes.items() if not recipe]
-            if unasked := [order for order in short if not order.widened and not order.segment]:
-                self._roster.widen(unasked)
-                continue
-            for order in short:
-                indexes = sorted({holder.fragment for holder in order.holders})
-                kind = Doubt if order.segment else TooFew
-                yield self._end(order, kind(f"fragments {indexes} are too few"))
-            yield from self._round({order: recipe for order, recipe in recipes.items() if recipe})
+            with contextlib.closing(_Load()) as load:
+                recipes = {order: self._plan(order, load) for order in self._made}
+                short = [order for order, recipe in recipes.items() if not recipe]
+                if unasked := [order for order in short if not order.widened]:
+                    self._roster.widen(unasked)
+                    continue
+                for order in short:
+                    indexes = sorted({holder.fragment for holder in order.holders})
+                    yield self._end(order, TooFew(f"fragments {indexes} are too few"))
+                yield from self._round({o: recipe for o, recipe in recipes.items() if recipe}, load)
+
+    def _plan(self, order: Order, load: _Load) -> Recipe | None:
+        recipe = self._choose(order)
+        if recipe and recipe.needs_md5 and not order.md5 and order.segment:
+            self._proved[order], order.segment = order.segment, 0
+            order.md5 = hashlib.md5(usedforsecurity=False)
+        for holder in recipe.asks if recipe else ():
+            load.add(self._roster.helpers[holder.device_id].device)
+        return recipe
 
     def _end(self, order: Order, error: Exception | None = None) -> Progress:
         made = self._made.pop(order)
         return Progress(order, [] if error else made, True, error)
 
-    def _round(self, recipes: Mapping[Order, Recipe]) -> Iterator[Progress]:
+    def _round(self, recipes: Mapping[Order, Recipe], load: _Load) -> Iterator[Progress]:
         roster = self._roster
         asks: dict[Holder, list[Any]] = collections.defaultdict(list)
         numbers: dict[Order, dict[Holder, int]] = {}
         for order, recipe in recipes.items():
             numbers[order] = {holder: len(asks[holder]) for holder in recipe.asks}
+            # A wrong archive fails the MD5, which for a small object is cheaper than the seeks.
+            is_bare = recipe.needs_md5 and order.wrong is None and not streams(order)
             for holder, query in recipe.asks.items():
-                asks[holder].append((order, order.wish(holder.fragment, query)))
+                asks[holder].append((order, order.wish(holder.fragment, query, is_bare)))
         with roster.feeds() as feeds:
             for holder, wishes in asks.items():
                 helper = roster.helpers[holder.device_id]
-                feeds.add(holder, helper, helper.read(wishes), helper.is_late)
+                feeds.add(holder, helper, load.watch(helper.device, helper.read(wishes)))
             for order, recipe in recipes.items():
                 troubles: dict[Holder, Any] = {}
                 while order in self._made and not troubles:
@@ -107,9 +146,11 @@ class _Batch:
 
     def _make(self, order: Order, recipe: Recipe, pieces: Mapping[Any, bytes]) -> Progress | None:
         try:
-            self._made[order].append(recipe.make(order, pieces))
+            made = recipe.make(order, pieces)
         except (Doubt, rmec.Error, ECDriverError) as error:
             return self._end(order, Doubt(error))
+        if order.segment >= self._proved.get(order, 0):
+            self._made[order].append(made)
         order.traced |= recipe.uses_traces
         order.segment += 1
         if order.segment == order.segments:
@@ -117,8 +158,8 @@ class _Batch:
         is_early = order.bytes_made <= _HELD_BYTES and time.monotonic() < self._held_until
         if is_early or not streams(order):
             return None
-        made, self._made[order] = self._made[order], []
-        return Progress(order, made, False)
+        segments, self._made[order] = self._made[order], []
+        return Progress(order, segments, False) if segments else None
 
 
 def work(

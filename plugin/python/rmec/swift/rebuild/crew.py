@@ -7,6 +7,7 @@ from typing import Any, Callable, Mapping
 from swift.common.utils import config_request_node_count_value
 
 from ..common.devices import Node
+from ..disk.threads import Disks
 from ..peers.client import Client
 from .helper import Helper, LocalHelper, Site
 from .older import RemoteHelper
@@ -35,6 +36,7 @@ class Crew:
         self.logger = logger
         self.managers = managers
         self.settings = Settings.read(conf)
+        self.disks = Disks(conf)
         self.client = Client(conf, f"obj-reconstructor {os.getpid()}")
         self.request_node_count: Callable[[int], int] = config_request_node_count_value(
             conf.get("request_node_count", "2 * replicas")
@@ -45,4 +47,5 @@ class Crew:
         cost = distance_cost(site.here, node, self.settings.other_region_cost)
         if cost:
             return RemoteHelper(self.client, site, node, cost, count)
-        return LocalHelper(self.client, site, node, self.managers[site.policy])
+        manager = self.managers[site.policy]
+        return LocalHelper(self.client, site, node, manager, self.disks[node["device"]])

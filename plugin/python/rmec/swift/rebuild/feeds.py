@@ -7,7 +7,7 @@ import statistics
 import time
 from typing import Any, Callable, Collection, Generic, Iterator, TypeVar
 
-from ..batch.protocol import Frame, Refusal
+from ..batch.protocol import Frame, Pause, Refusal
 from ..common.concurrency import Empty, LightQueue, sleep, spawn
 from ..common.devices import Trouble
 from .helper import Helper, HelperFailed
@@ -17,6 +17,10 @@ K = TypeVar("K")
 
 # A helper may take this many times as long over a piece as its peers took over their first.
 _FACTOR = 4
+# A helper's patience grows by that factor with each lag. After this many, it is waited for.
+MOST_LAGS = 2
+# A helper that says that its disk is busy gets this many times the patience, while it says so.
+_WHILE_BUSY, _BUSY_SECONDS = 8, 1.0
 _ROOM = 128 << 10  # bytes of one answer that are held; more would crowd the CPU's cache
 
 
@@ -77,12 +81,49 @@ class Feed(Generic[T]):
         self._thread.kill()
 
 
-class _Answer(Feed[Frame]):
-    def __init__(self, helper: Helper, frames: Iterator[Frame], bell: Bell, awaited: bool) -> None:
-        super().__init__(frames, self._size, _ROOM, bell)
+class Answer(Feed[Frame]):
+    """A helper's frames, without its pauses."""
+
+    def __init__(self, helper: Helper, frames: Iterator[Frame], bell: Bell, room: int) -> None:
         self.helper = helper
-        self.is_awaited = awaited or not helper.cost
+        self.is_awaited = helper.lags >= MOST_LAGS or not helper.cost
         self.number = 0  # the item that the reader wants
+        self.heard = time.monotonic()
+        self._busy_until = 0.0
+        super().__init__(self._listen(frames), self._size, room, bell)
+
+    def _listen(self, frames: Any) -> Iterator[Frame]:
+        with contextlib.closing(frames):
+            for frame in frames:
+                if frame[1] is not Pause.SILENT:
+                    self.heard = time.monotonic()
+                if frame[1] is Pause.BUSY:
+                    self._busy_until = self.heard + _BUSY_SECONDS
+                elif frame[1] is not Pause.SILENT:
+                    yield frame
+
+    @property
+    def is_busy(self) -> bool:
+        return self.helper.is_refusing or time.monotonic() < self._busy_until
+
+    def patience(self, usual: float) -> float:
+        """How much longer than its peers it may take. One that has been in trouble lately gets
+        little, unless it is needed all the same."""
+        if time.monotonic() < self._busy_until:
+            usual *= _WHILE_BUSY
+        elif self.helper.device.avoided and not self.helper.lags:
+            usual /= 10
+        return float(usual * _FACTOR**self.helper.lags)
+
+    def lateness(self, is_final: bool) -> HelperFailed:
+        kind = HelperFailed if is_final else Lagging
+        return kind(Trouble.BUSY if self.is_busy else Trouble.SLOW, "it did not answer in time")
+
+    def failure(self) -> HelperFailed:
+        """Of one that has ended too soon."""
+        if isinstance(self.error, HelperFailed):
+            return self.error
+        return HelperFailed(Trouble.ABSENT, repr(self.error) if self.error else "it broke off")
 
     @staticmethod
     def _size(frame: Frame) -> int:
@@ -98,9 +139,7 @@ class _Answer(Feed[Frame]):
         if self.items and self.items[0][0] == self.number:
             piece = self.items[0][1]
             return piece if isinstance(piece, Refusal) else None
-        if isinstance(self.error, HelperFailed):
-            return self.error
-        return HelperFailed(Trouble.ABSENT, repr(self.error) if self.error else "it broke off")
+        return self.failure()
 
 
 class Feeds(Generic[K]):
@@ -108,44 +147,45 @@ class Feeds(Generic[K]):
     wait in buffers. So a slow link or a loaded cluster, which delays all, makes no laggard."""
 
     def __init__(self, patience: float, timeout: float) -> None:
-        self._answers: dict[K, _Answer] = {}
+        self._answers: dict[K, Answer] = {}
         self._bell = Bell()
         self._patience = patience
         self._timeout = timeout
 
-    def add(self, key: K, helper: Helper, frames: Iterator[Frame], awaited: bool) -> None:
-        """One that is `awaited` has the whole timeout for each piece, as has the local disk."""
-        self._answers[key] = _Answer(helper, frames, self._bell, awaited)
+    def add(self, key: K, helper: Helper, frames: Iterator[Frame]) -> None:
+        self._answers[key] = Answer(helper, frames, self._bell, _ROOM)
 
     def close(self) -> None:
         for answer in self._answers.values():
             answer.close()
 
-    def _allowance(self, answer: _Answer, usual: float | None) -> float:
-        if answer.is_awaited or usual is None:
-            return self._timeout
-        # One that has been in trouble lately gets little more time than its peers.
-        patience = self._patience / (10 if answer.helper.device.avoided else 1)
-        return min(patience + _FACTOR * usual, self._timeout)
+    def _silence_left(self, answer: Answer, began: float) -> float:
+        return max(began, answer.heard) + self._timeout - time.monotonic()
 
-    def _wait(self, answers: Collection[_Answer]) -> list[_Answer]:
+    def _time_left(self, answer: Answer, began: float, usual: float | None) -> float:
+        left = self._silence_left(answer, began)
+        if answer.is_awaited or usual is None:
+            return left
+        allowance = answer.patience(self._patience) + _FACTOR * usual
+        return min(left, began + allowance - time.monotonic())
+
+    def _wait(self, answers: Collection[Answer]) -> dict[Answer, HelperFailed]:
         """Until all are ready. Returns early with those whose time is up."""
         began = time.monotonic()
-        overdue: list[_Answer] = []
+        overdue: list[Answer] = []
         while pending := [answer for answer in answers if not answer.is_ready()]:
-            if overdue := [answer for answer in overdue if answer in pending]:
-                return overdue
             peers = [one.first_seconds for one in answers if one.items and not one.is_awaited]
             judged = sum(not answer.is_awaited for answer in pending)
             usual = statistics.median_high(peers) if 0 < judged <= len(peers) else None
-            waited = time.monotonic() - began
-            left = {answer: self._allowance(answer, usual) - waited for answer in pending}
+            left = {answer: self._time_left(answer, began, usual) for answer in pending}
+            if overdue := [answer for answer in overdue if left.get(answer, 0) < 0]:
+                return {one: one.lateness(self._silence_left(one, began) < 0) for one in overdue}
             if overdue := [answer for answer in pending if left[answer] < 0]:
                 # If it was this process that stood still, their answers are here already.
-                sleep(self._patience / 10)
+                sleep(min(self._patience / 10, 0.05))
             else:
-                self._bell.wait(min(left.values()))
-        return []
+                self._bell.wait(min(*left.values(), _BUSY_SECONDS))
+        return {}
 
     def take(self, numbers: dict[K, int]) -> tuple[dict[K, bytes], dict[K, Any]]:
         """The next piece of the given item of each answer. If any cannot be had, none is taken, and
@@ -157,9 +197,7 @@ class Feeds(Generic[K]):
         overdue = self._wait(answers.values())
         for key, answer in answers.items():
             if answer in overdue:
-                trouble = Trouble.BUSY if answer.helper.is_refusing else Trouble.SLOW
-                kind = HelperFailed if answer.is_awaited else Lagging
-                troubles[key] = kind(trouble, "it did not answer in time")
+                troubles[key] = overdue[answer]
             elif answer.is_ready() and (fault := answer.trouble()):
                 troubles[key] = fault
         if troubles:

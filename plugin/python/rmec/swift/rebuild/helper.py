@@ -8,7 +8,9 @@ from urllib.parse import quote
 from ..batch import protocol
 from ..batch.protocol import Frame, Wish
 from ..batch.shelf import Shelf
+from ..batch.window import answer
 from ..common.devices import Node, Trouble
+from ..disk.threads import Threads
 from ..peers.client import RATE_LIMITED, Client, Unreachable
 from .order import Order
 
@@ -31,8 +33,8 @@ class HelperFailed(Exception):
         self.trouble = trouble
 
 
-class NoBatches(Exception):
-    """Its server is stock, or has an older filter."""
+class TooOld(Exception):
+    """Its server is stock, or its filter does not know the verb."""
 
 
 class Helper:
@@ -40,7 +42,8 @@ class Helper:
 
     cost           the price of a byte from it
     query_version  the newest version of query that it answers; 0 if it only sends fragments
-    is_late        it has lagged, so it is used only where nothing else will do, and waited for
+    lags           how often it has lagged: it is used only where no better will do
+    is_urgent      its clients are not to go first
     """
 
     query_version = 255
@@ -51,7 +54,8 @@ class Helper:
         self.node = node
         self.device = client.devices[node]
         self.cost = cost
-        self.is_late = False
+        self.lags = 0
+        self.is_urgent = False
         self.is_refusing = False
         self._client = client
         self._policy = site.policy
@@ -62,8 +66,9 @@ class Helper:
     def _exchange(
         self, method: str, path: str, headers: Mapping[str, str], body: bytes = b""
     ) -> Iterator[Any]:
-        """Gives the response. While the server is busy, it asks again, ever more slowly."""
-        path = quote(f"/{self._partition}{path}")
+        """Gives the response. While the server is busy, it asks again, ever more slowly. `path`
+        is what follows the disk's name."""
+        path = quote(path)
         headers = {"X-Backend-Replication": "True", **headers}
         try:
             while True:
@@ -79,37 +84,64 @@ class Helper:
         except Unreachable as error:
             raise HelperFailed(Trouble.ABSENT, error) from error
 
-    def _batch(self, verb: str, items: Any) -> Iterator[Frame]:
-        marked = {protocol.BATCH_HEADER: protocol.VERSION}
-        with self._exchange("GET", "", marked, protocol.pack_request(verb, items)) as response:
-            if response.status == 400:
-                raise NoBatches("it takes no batches")
-            if (response.status, response.getheader(*marked)) != (200, protocol.VERSION):
-                raise HelperFailed(Trouble.ABSENT, f"it answered {response.status}")
-            read = response.read if response.chunked else response.fp.read
-            for frame in protocol.unpack_frames(read, self._policy.fragment_size):
-                if verb == protocol.READ and isinstance(frame[1], bytes):
-                    self._count(len(frame[1]))
-                yield frame
+    def _batch(self, verb: str, pack: Callable[[int], Sequence[Any]]) -> Iterator[Frame]:
+        """`pack` gives the items for a version of the protocol. Raises TooOld."""
+        path = "" if verb in protocol.OF_A_DISK else f"/{self._partition}"
+        while (version := self.device.batch_version) >= (2 if verb in protocol.QUESTIONS else 1):
+            headers = {protocol.BATCH_HEADER: str(version)}
+            if self.is_urgent:
+                headers[protocol.URGENT_HEADER] = "yes"
+            body = protocol.pack_request(verb, pack(version))
+            with self._exchange("GET", path, headers, body) as response:
+                spoken = int(response.getheader(protocol.BATCH_HEADER) or 0)
+                if response.status == 400 and spoken < version:
+                    self.device.note_batch_version(spoken)
+                    continue
+                if (response.status, spoken) != (200, version):
+                    reason = response.read(200).decode(errors="replace").strip() if spoken else ""
+                    raise HelperFailed(Trouble.ABSENT, f"it answered {response.status} {reason}")
+                read = response.read if response.chunked else response.fp.read
+                fragment_size = getattr(self._policy, "fragment_size", 0)
+                for frame in protocol.unpack_frames(read, fragment_size):
+                    if verb == protocol.READ and isinstance(frame[1], bytes):
+                        self._count(len(frame[1]))
+                    yield frame
+                return
+        raise TooOld("it has no filter of release 1.3 or later")
+
+    def question(self, verb: str, items: Sequence[Any]) -> Iterator[Frame]:
+        """One of protocol.QUESTIONS, with any number of items."""
+        for first in range(0, len(items), protocol.MOST_ITEMS):
+            some = items[first : first + protocol.MOST_ITEMS]
+            for number, piece in self._batch(verb, lambda _: some):
+                yield first + number, piece
 
     def holdings(self, orders: Sequence[Order], thorough: bool) -> Iterator[Frame]:
         """For each object, the indexes that it has, a byte each."""
-        return self._batch(protocol.LIST, [order.name for order in orders])
+        return self._batch(protocol.LIST, lambda _: [order.name for order in orders])
 
     def read(self, asks: Asks) -> Iterator[Frame]:
-        return self._batch(protocol.READ, [wish for _, wish in asks])
+        def pack(version: int) -> list[Wish]:
+            if version >= 2:
+                return [wish for _, wish in asks]
+            return [wish._replace(md5=order.subject.version.md5) for order, wish in asks]
+
+        return self._batch(protocol.READ, pack)
 
     def audit(self, asks: Asks) -> Iterator[Frame]:
         """Has it read these archives in full, and quarantine those that fail their ETags."""
-        return self._batch(protocol.AUDIT, [wish for _, wish in asks])
+        return self._batch(protocol.AUDIT, lambda _: [wish for _, wish in asks])
 
 
 class LocalHelper(Helper):
     """The site's own disk. `manager` is the policy's DiskFileManager."""
 
-    def __init__(self, client: Client, site: Site, node: Node, manager: Any) -> None:
+    def __init__(
+        self, client: Client, site: Site, node: Node, manager: Any, threads: Threads
+    ) -> None:
         super().__init__(client, site, node, 0, lambda size: None)
         self._shelf = Shelf(manager, site.policy, node["device"], site.partition)
+        self._threads = threads
 
-    def _batch(self, verb: str, items: Any) -> Iterator[Frame]:
-        return self._shelf.answer(verb, items)
+    def _batch(self, verb: str, pack: Callable[[int], Sequence[Any]]) -> Iterator[Frame]:
+        return answer(self._shelf, self._threads, verb, pack(2), self.is_urgent)

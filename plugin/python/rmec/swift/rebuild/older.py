@@ -1,6 +1,7 @@
 """A disk on another node, whose server may be stock or have the filter of release 1.0 or 1.1."""
 from __future__ import annotations
 
+import contextlib
 import json
 from typing import Any, Iterator, Sequence
 
@@ -8,7 +9,7 @@ import rmec
 
 from ..batch.protocol import Frame, Refusal, Status, Wish
 from ..common.wire import QUERY_HEADER, VERIFIED_HEADER
-from .helper import Asks, Helper, NoBatches
+from .helper import Asks, Helper, TooOld
 from .order import Order
 
 _OLDER_QUERY_VERSION = 2
@@ -30,7 +31,7 @@ class RemoteHelper(Helper):
     def _head(self, order: Order) -> bytes:
         """The indexes that it has. The answer also shows whether there is a filter."""
         headers = self._headers(order, None, order.subject.code.witness_query)
-        with self._exchange("HEAD", order.path, headers) as response:
+        with self._exchange("HEAD", f"/{self._partition}{order.path}", headers) as response:
             if response.status in (200, 400) and not response.getheader(QUERY_HEADER):
                 self.query_version = 0
             versions = json.loads(response.getheader("X-Backend-Fragments") or "{}")
@@ -41,12 +42,9 @@ class RemoteHelper(Helper):
     def holdings(self, orders: Sequence[Order], thorough: bool) -> Iterator[Frame]:
         """A HEAD for each object would double the requests. So unless it is to be `thorough`, the
         first object that it has stands for those after it. A wrong guess only fails a read."""
-        if self.device.takes_batches:
-            try:
-                yield from super().holdings(orders, thorough)
-                return
-            except NoBatches:
-                self.device.note_no_batches()
+        with contextlib.suppress(TooOld):
+            yield from super().holdings(orders, thorough)
+            return
         self._takes_batches = False
         self.query_version = min(self.query_version, _OLDER_QUERY_VERSION)
         indexes = b""
@@ -56,7 +54,7 @@ class RemoteHelper(Helper):
             yield number, indexes
 
     @staticmethod
-    def _check(response: Any, wish: Wish) -> None:
+    def _check(response: Any, order: Order, wish: Wish) -> None:
         header = response.getheader
         if response.status == 404:
             raise Refusal(Status.MISSING, "it has no such archive")
@@ -66,7 +64,7 @@ class RemoteHelper(Helper):
         found = header("X-Backend-Data-Timestamp"), header("X-Object-Sysmeta-Ec-Frag-Index")
         if found != (wish.timestamp, str(wish.fragment)):
             raise Refusal(Status.MISSING, "it has another version or index")
-        if header("X-Object-Sysmeta-Ec-Etag") != wish.md5:
+        if header("X-Object-Sysmeta-Ec-Etag") != order.subject.version.md5:
             raise Refusal(Status.DIFFERENT, "its object's MD5 is another")
 
     def _get(self, order: Order, wish: Wish, verified: bool) -> Iterator[bytes]:
@@ -75,8 +73,8 @@ class RemoteHelper(Helper):
             headers[VERIFIED_HEADER] = "yes"
         if wish.first:
             headers["Range"] = f"bytes={wish.first * self._policy.fragment_size}-"
-        with self._exchange("GET", order.path, headers) as response:
-            self._check(response, wish)
+        with self._exchange("GET", f"/{self._partition}{order.path}", headers) as response:
+            self._check(response, order, wish)
             traced = bool(response.getheader(QUERY_HEADER))
             for segment in range(wish.first, order.segments):
                 size = order.fragment_size(segment)

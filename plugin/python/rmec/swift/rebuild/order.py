@@ -36,8 +36,11 @@ class Order:
     # What an inquiry has found; None if there was none.
     wrong: frozenset[Holder] | None = None
     lost: frozenset[int] = frozenset()
+    # Archives of the one lost index that are out of place, with their ETags. If there are any, the
+    # order is for one of them as it is.
+    copies: Mapping[Holder, str] = field(default_factory=dict)
     segment: int = 0  # the next to be made
-    md5: Any = None  # of the segments so far, if they were decoded
+    md5: Any = None  # of the segments so far, if they were decoded or moved
     traced: bool = False
 
     def __str__(self) -> str:
@@ -59,8 +62,10 @@ class Order:
         full: int = self.subject.policy.fragment_size
         return min(full, self.length - segment * full)
 
-    def wish(self, index: int, query: bytes = b"") -> Wish:
-        return Wish(*self.name, self.subject.version.md5, self.length, index, self.segment, query)
+    def wish(self, index: int, query: bytes = b"", is_bare: bool = False) -> Wish:
+        """For a bare one, the helper does not look whether its archive is of this very object."""
+        md5 = None if is_bare else self.subject.version.md5
+        return Wish(*self.name, md5, self.length, index, self.segment, query)
 
 
 def order_for(

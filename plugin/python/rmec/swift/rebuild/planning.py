@@ -10,9 +10,10 @@ from rmec import _rmec
 from ..common.concurrency import in_thread
 from ..stripe.subject import Holder
 from .crew import OTHER_ZONE
+from .feeds import MOST_LAGS
 from .helper import Helper
 from .order import Order
-from .recipes import Copy, Decode, FromTraces, Recipe
+from .recipes import Copy, Decode, FromTraces, Move, Recipe
 from .settings import Settings
 
 # A disk that has been in trouble lately costs as much as one in a region this many times as far.
@@ -20,6 +21,8 @@ _AVOIDED = 1000
 # A search for a plan takes as long as the traces of an archive of this size. For less, the disks of
 # one region count as alike, for which a stored plan serves.
 _WORTH_A_SEARCH = 4 << 20
+# Among whole fragments, this many reads that wait at a disk weigh as much as a step in price.
+_QUEUED_PER_COST = 8
 
 Helpers = Mapping[int, Helper]
 
@@ -41,8 +44,14 @@ def _search(
         return None
 
 
-@functools.lru_cache(4096)
-def _first_that_decode(code: rmec.Code, indexes: tuple[int, ...]) -> list[int] | None:
+def _rank(holder: Holder, helper: Helper) -> tuple[int, ...]:
+    price = _cost(helper) + helper.device.queued // _QUEUED_PER_COST
+    return helper.lags, price, holder.fragment, holder.device_id
+
+
+def _first_that_decode(code: rmec.Code, indexes: list[int]) -> list[int] | None:
+    if not code.shortfall(indexes[: code.k]):
+        return indexes[: code.k]
     chosen: list[int] = []
     for index in indexes:
         if code.shortfall([*chosen, index]) < code.shortfall(chosen):
@@ -83,15 +92,11 @@ class Planner:
                 partial = any(0 < bits < code.planes for bits in plan.bits.values())
                 yield FromTraces(plan, holders, partial)
 
-    def _recipes(
+    def _by_signatures(
         self, order: Order, holders: Mapping[int, Holder], helpers: Helpers
     ) -> Iterator[Recipe]:
-        """A small object is proved by its MD5, as is one that has had an inquiry. The MD5 needs
-        every segment, so no rebuild turns to it, or away from it, once it has begun."""
+        """A small object is left to its MD5, as is one that has had an inquiry, or has begun so."""
         code = order.subject.code
-        if order.md5 or not order.segment:
-            if indexes := _first_that_decode(code, tuple(holders)):
-                yield Decode(holders[index] for index in indexes)
         if order.md5 or order.wrong is not None or order.length < self._min_archive_size:
             return
         if order.lost <= holders.keys() and _signatures_suffice(code, len(holders)):
@@ -100,6 +105,9 @@ class Planner:
             yield from self._from_traces(order, holders, helpers)
 
     def choose(self, order: Order, helpers: Helpers) -> Recipe | None:
+        """It does without helpers that have lagged if it can. To turn to the MD5 in mid-object is
+        to read the object again, so those that have lagged once get their second chance first."""
+
         def price(recipe: Recipe) -> float:
             size, total = order.fragment_size(0), 0.0
             for holder, query in recipe.asks.items():
@@ -109,12 +117,22 @@ class Planner:
             return total
 
         sound = order.holders - (order.wrong or set())
-        ranked = sorted(sound, key=lambda h: (_cost(helpers[h.device_id]), h.fragment, h))
-        for team in ([h for h in ranked if not helpers[h.device_id].is_late], ranked):
+        ranked = sorted(sound, key=lambda holder: _rank(holder, helpers[holder.device_id]))
+        if order.copies:
+            return next((Move(holder) for holder in ranked if holder in order.copies), None)
+        for lags in range(MOST_LAGS + 1):
             holders: dict[int, Holder] = {}
-            for holder in team:
-                holders.setdefault(holder.fragment, holder)
-            if recipes := list(self._recipes(order, holders, helpers)):
+            for holder in ranked:
+                if helpers[holder.device_id].lags <= lags:
+                    holders.setdefault(holder.fragment, holder)
+            indexes = _first_that_decode(order.subject.code, list(holders))
+            decodes: list[Recipe] = [Decode(holders[i] for i in indexes)] if indexes else []
+            signed = list(self._by_signatures(order, holders, helpers))
+            if order.md5 or not order.segment:
+                recipes = decodes + signed
+            else:
+                recipes = signed or (decodes if lags else [])
+            if recipes:
                 return min(recipes, key=price) if recipes[1:] else recipes[0]
         if order.wrong and order.widened and order.subject.decodes_from(order.holders):
             return Decode(order.holders)  # The wrong ones are wrong in different segments.

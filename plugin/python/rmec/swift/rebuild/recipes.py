@@ -27,10 +27,11 @@ def _check_header(order: Order, holder: Holder, fragment: bytes) -> None:
 
 
 class Recipe(abc.ABC):
-    """`asks` has each holder's query; an empty one asks for the fragment itself."""
+    """`asks` has each holder's query; an empty one asks for the fragment itself. One that
+    `needs_md5` proves nothing until it has seen every segment."""
 
     asks: Mapping[Holder, bytes]
-    uses_traces = False
+    uses_traces = needs_md5 = False
 
     @abc.abstractmethod
     def make(self, order: Order, pieces: Pieces) -> Mapping[Any, bytes]:
@@ -73,10 +74,33 @@ class Copy(Recipe):
         return {twin.fragment: restamped(policy, _padded(pieces[twin])) for twin in self._twins}
 
 
+class Move(Recipe):
+    """From a disk that has the very archive and should not, such as a handoff. As in Swift's
+    revert, its bytes stay as they are, and must give its ETag."""
+
+    needs_md5 = True
+
+    def __init__(self, holder: Holder) -> None:
+        self.asks = {holder: b""}
+
+    def make(self, order: Order, pieces: Pieces) -> Mapping[int, bytes]:
+        [(holder, fragment)] = pieces.items()
+        order.md5 = order.md5 or hashlib.md5(usedforsecurity=False)
+        if order.length:
+            _check_header(order, holder, fragment)
+        order.md5.update(fragment)
+        is_last = order.segment + 1 == order.segments
+        if is_last and order.md5.hexdigest() != order.copies[holder]:
+            raise Doubt("the copy does not match its ETag")
+        return {holder.fragment: fragment}
+
+
 class Decode(Recipe):
     """Decodes the object and encodes it again. It gives the last segment, without which no receiver
     commits anything, only if the object's own MD5 holds. Of more than k holders, it leaves out in
     each segment those that the signatures blame."""
+
+    needs_md5 = True
 
     def __init__(self, holders: Iterable[Holder]) -> None:
         self.asks = dict.fromkeys(holders, b"")

@@ -3,41 +3,56 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-from typing import Any, Iterable, Sequence
+from typing import Any, Callable, Iterable, Mapping, Sequence
 
-from ..batch.protocol import Refusal, Status
+from ..batch.protocol import Frame, Refusal, Status
 from ..common.devices import Node, Trouble
 from ..stripe.subject import Holder
-from .feeds import Feeds, Lagging
+from .feeds import MOST_LAGS, Feeds, Lagging
+from .gathering import Gathered, gather, question
 from .helper import Helper, HelperFailed
 from .ledger import Ledger
 from .order import Order
 
 
 class Roster:
-    """It lasts for one page of objects. Which indexes a disk has is asked anew for each object."""
+    """It lasts for one page of objects. Which indexes a disk has is asked anew for each object.
+    What an `urgent` one asks does not wait for clients."""
 
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: Ledger, urgent: bool = False) -> None:
         self.ledger = ledger
+        self._urgent = urgent
         self.helpers: dict[int, Helper] = {}
         self._crew, self._site = ledger.crew, ledger.site
         self._ring = self._site.policy.object_ring
         self.primaries: list[Node] = self._ring.get_part_nodes(self._site.partition)
 
-    def _enlist(self, node: Node) -> Helper:
+    def enlist(self, node: Node) -> Helper:
         if node["id"] not in self.helpers:
-            self.helpers[node["id"]] = self._crew.helper(self._site, node, self.ledger.fetched)
+            helper = self._crew.helper(self._site, node, self.ledger.fetched)
+            helper.is_urgent = self._urgent
+            self.helpers[node["id"]] = helper
         return self.helpers[node["id"]]
 
     def feeds(self) -> contextlib.closing[Feeds[Any]]:
         crew = self._crew
         return contextlib.closing(Feeds(crew.settings.patience, crew.client.node_timeout))
 
-    def _ask(self, helpers: Iterable[Helper], orders: Sequence[Order], thorough: bool) -> None:
+    @staticmethod
+    def _note(order: Order, helper: Helper, indexes: bytes) -> None:
+        disk, count = helper.node["id"], order.subject.code.n
+        order.holders.update(Holder(disk, index) for index in indexes if index < count)
+        if not indexes:
+            order.lacking.add(disk)
+
+    def survey(self, orders: Sequence[Order], target: Node, also: Iterable[Node] = ()) -> None:
+        """Asks the primaries. Where a request costs one for each object, the target is spared."""
+        spared = None if self._crew.client.devices[target].takes_batches else target["id"]
+        nodes = [self._site.here, *self.primaries, *also]
+        answering = list({self.enlist(node) for node in nodes if node["id"] != spared})
         with self.feeds() as feeds:
-            answering = list(helpers)
             for helper in answering:
-                feeds.add(helper, helper, helper.holdings(orders, thorough), thorough)
+                feeds.add(helper, helper, helper.holdings(orders, False))
             for number, order in enumerate(orders):
                 asked = dict.fromkeys(answering, number)
                 while (taken := feeds.take(asked))[1]:
@@ -47,19 +62,26 @@ class Roster:
                             answering.remove(helper)
                             self.blame(helper, trouble.trouble, trouble)
                 for helper, indexes in taken[0].items():
-                    disk, count = helper.node["id"], order.subject.code.n
-                    order.holders.update(Holder(disk, i) for i in indexes if i < count)
-                    if not indexes:
-                        order.lacking.add(disk)
+                    self._note(order, helper, indexes)
 
-    def survey(self, orders: Sequence[Order], target: Node) -> None:
-        """Asks the primaries. Where a request costs one for each object, the target is spared."""
-        spared = None if self._crew.client.devices[target].takes_batches else target["id"]
-        nodes = [self._site.here, *self.primaries]
-        self._ask({self._enlist(node) for node in nodes if node["id"] != spared}, orders, False)
+    def ask_holdings(
+        self, helpers: Iterable[Helper], orders: Sequence[Order], thorough: bool,
+        is_enough: Callable[[], bool],
+    ) -> None:
+        """Waits for the slow only until it `is_enough`."""
+
+        def note(helper: Helper, frames: Iterable[Frame]) -> bool:
+            for number, indexes in frames:
+                if isinstance(indexes, bytes) and number < len(orders):
+                    self._note(orders[number], helper, indexes)
+            return is_enough()
+
+        answers = {helper: helper.holdings(orders, thorough) for helper in helpers}
+        self._blame_all(gather(self._crew, answers, note, is_enough()))
 
     def widen(self, orders: Sequence[Order]) -> None:
-        """Asks again, with the handoffs that request_node_count allows, and waits for all."""
+        """Asks again, with the handoffs that request_node_count allows. It waits until the objects
+        have enough holders, or for all if they had enough before."""
         count = len(self.primaries)
         handoffs = itertools.islice(
             self._ring.get_more_nodes(self._site.partition),
@@ -67,16 +89,30 @@ class Roster:
         )
         for order in orders:
             order.widened = True
-        self._ask(map(self._enlist, [*self.primaries, *handoffs]), orders, True)
+        short = [order for order in orders if not order.subject.decodes_from(order.holders)]
+        self.ask_holdings(
+            map(self.enlist, [*self.primaries, *handoffs]), orders, True,
+            lambda: bool(short) and all(each.subject.decodes_from(each.holders) for each in short),
+        )
+
+    def question(self, verb: str, items: Mapping[Helper, Sequence[Any]], enough: int) -> Gathered:
+        """Waits for the slow only until `enough` helpers have answered."""
+        answers, failures = question(self._crew, verb, items, enough)
+        self._blame_all(failures)
+        return answers
+
+    def _blame_all(self, failures: Mapping[Helper, HelperFailed]) -> None:
+        for helper, failure in failures.items():
+            self.blame(helper, failure.trouble, failure)
 
     def commend(self) -> None:
         """After a page without trouble, what was held against its disks fades."""
         for helper in self.helpers.values():
-            if not helper.is_late and not helper.device.avoided:
+            if not helper.lags and not helper.device.avoided:
                 helper.device.served()
 
     def blame(self, helper: Helper, trouble: Trouble, reason: object) -> None:
-        helper.is_late |= trouble is not Trouble.ROTTEN
+        helper.lags = min(helper.lags + (trouble is not Trouble.ROTTEN), MOST_LAGS)
         if seconds := helper.device.suffer(trouble):
             self.ledger.logger.warning(
                 "rmec: %s is %s, and is avoided for %d s: %s",
