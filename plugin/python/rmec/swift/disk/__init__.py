@@ -1,1 +1,1 @@
-"""One disk of this node: its folders, and the threads that may wait for it."""
+"""Reads and writes the disks of this node."""
