@@ -47,5 +47,9 @@ class Crew:
         cost = distance_cost(site.here, node, self.settings.other_region_cost)
         if cost:
             return RemoteHelper(self.client, site, node, cost, count)
+        return self.local_helper(site, node)
+
+    def local_helper(self, site: Site, node: Node) -> Helper:
+        """For a disk of this node, which is read without its server."""
         manager = self.managers[site.policy]
         return LocalHelper(self.client, site, node, manager, self.disks[node["device"]])

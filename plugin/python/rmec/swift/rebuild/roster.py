@@ -27,9 +27,12 @@ class Roster:
         self._ring = self._site.policy.object_ring
         self.primaries: list[Node] = self._ring.get_part_nodes(self._site.partition)
 
-    def enlist(self, node: Node) -> Helper:
+    def enlist(self, node: Node, is_local: bool = False) -> Helper:
         if node["id"] not in self.helpers:
-            helper = self._crew.helper(self._site, node, self.ledger.fetched)
+            if is_local:
+                helper = self._crew.local_helper(self._site, node)
+            else:
+                helper = self._crew.helper(self._site, node, self.ledger.fetched)
             helper.is_urgent = self._urgent
             self.helpers[node["id"]] = helper
         return self.helpers[node["id"]]
