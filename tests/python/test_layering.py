@@ -16,10 +16,10 @@ LAYERS = (
     ("rmec.swift.stripe", "rmec.swift.disk", "rmec.swift.peers"),
     ("rmec.swift.batch", "rmec.swift.scrub"),
     ("rmec.swift.rebuild",),
-    ("rmec.swift.push",),
+    ("rmec.swift.push", "rmec.swift.pull"),
     tuple(
         f"rmec.swift.{job}"
-        for job in ("middleware", "reconstructor", "non_mds", "scrubber", "status")
+        for job in ("middleware", "reconstructor", "non_mds", "scrubber", "status", "refill")
     ),
     ("rmec.driver",),
 )
