@@ -10,6 +10,8 @@ from typing import Any, Iterator, Mapping
 
 from swift.common.recon import DEFAULT_RECON_CACHE_PATH
 
+from . import words
+
 RUNNING, COMPLETE, INCOMPLETE = "running", "complete", "incomplete"
 # A refill that is running writes its report this often. One that is silent for long has died.
 REPORT_SECONDS, SILENT_SECONDS = 2, 60
@@ -33,6 +35,17 @@ class Refill:
     bytes_per_second: float
     seconds_left: float | None  # None until it can be told, and at the end
     reason: str  # why it is incomplete
+
+    @property
+    def summary(self) -> str:
+        """Of one that has ended."""
+        seconds = max(self.updated - self.started, 1e-3)
+        return (
+            f"{self.device} is {self.state}{self.reason and f' ({self.reason})'}: "
+            f"{self.files:,} files and {words.size(self.bytes)} written in "
+            f"{words.duration(seconds)}, {self.files / seconds:,.0f} files a second; "
+            f"{self.partitions_done:,} of {self.partitions:,} partitions looked at"
+        )
 
 
 _KINDS: dict[str, Any] = {

@@ -6,7 +6,7 @@ from typing import Mapping
 
 from rmec import _rmec
 
-from ..common.settings import number, real, size
+from ..common.settings import number, real, size, switch
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class Settings:
     retry_interval: float
     objects_per_second: float
     bytes_per_second: int
+    refill: bool
 
     @classmethod
     def read(cls, conf: Mapping[str, str]) -> Settings:
@@ -30,7 +31,15 @@ class Settings:
             real(conf, "rmec_retry_interval", 3600, 0),
             real(conf, "rmec_objects_per_second", 0, 0),
             size(conf, "rmec_bytes_per_second", 0, 0, 1 << 62),
+            switch(conf, "rmec_refill", True),
         )
+
+    @property
+    def limits(self) -> str:
+        """For the log."""
+        rates = {"objects": self.objects_per_second, "bytes": self.bytes_per_second}
+        given = [f"{rate:,.10g} {unit} a second" for unit, rate in rates.items() if rate]
+        return f"at most {' and '.join(given)}" if given else "no fixed limit is set"
 
 
 def unknown_options(conf: Mapping[str, str]) -> list[str]:
