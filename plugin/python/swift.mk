@@ -1,7 +1,7 @@
 # Each program has packaging/NAME.in and docs/man/NAME.1. A daemon also has
 # packaging/NAME.service.in and packaging/NAME@.service.in.
 SWIFT_DAEMONS = rmec-object-reconstructor rmec-object-scrubber
-SWIFT_COMMANDS = $(SWIFT_DAEMONS) rmec-swift-status
+SWIFT_COMMANDS = $(SWIFT_DAEMONS) rmec-swift-refill rmec-swift-status
 
 EXTRA_DIST += %D%/rmec/swift
 
