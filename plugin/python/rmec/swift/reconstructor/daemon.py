@@ -16,8 +16,9 @@ import rmec
 from ..common.policy import UnknownPolicy
 from ..common.settings import BadSetting
 from ..push.handover import Rebuilder
-from ..rebuild.settings import unknown_options
+from ..rebuild.settings import Settings, unknown_options
 from ..stripe.subject import code_of
+from .watcher import start_watcher
 
 _SIZE_KEY = "X-Object-Sysmeta-Ec-Content-Length"
 _COUNTERS = (
@@ -43,6 +44,11 @@ class TraceReconstructor(ObjectReconstructor):  # type: ignore[misc]
         self._known: dict[int, bool] = {}
         self._totals = collections.Counter(dict.fromkeys(_COUNTERS, 0))
         self._recon_key = "all"
+
+    def run_forever(self, multiprocess_worker_index: int | None = None, **options: Any) -> None:
+        if not multiprocess_worker_index and Settings.read(self.conf).refill:
+            start_watcher(self.conf, self.logger)
+        super().run_forever(multiprocess_worker_index, **options)
 
     def _is_ours(self, policy: Any) -> bool:
         if int(policy) not in self._known:
