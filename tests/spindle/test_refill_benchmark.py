@@ -8,6 +8,7 @@ from dataclasses import replace
 import pytest
 
 from benchmark.measure import WrongOutput
+from benchmark.refill import page
 from benchmark.refill.__main__ import main
 from benchmark.refill.plan import Scene, Way
 from benchmark.refill.stage import staged
@@ -57,6 +58,14 @@ def test_lent_disks_are_measured_and_left_as_they_were(mounts, benchmark, tmp_pa
     assert contents(mounts) == before
     runs = json.loads(kept.read_text())["runs"]
     assert [(run["restored"], run["finished"]) for run in runs.values()] == [(20, True)]
+
+    manual = tmp_path / "page.md"
+    manual.write_text(f"Before\n{page.START}outdated\n{page.END}After\n")
+    capsys.readouterr()
+    benchmark(*options, "--only", "none", "--page", manual)
+    tables = capsys.readouterr().out
+    assert "| One of 3 disks | stock" in tables
+    assert manual.read_text() == f"Before\n{page.START}\n{tables}\n{page.END}After\n"
 
 
 def test_only_an_empty_disk_of_its_own_is_taken(mounts, benchmark, tmp_path):

@@ -47,7 +47,7 @@ def filter_factory(conf: Mapping[str, str], **own: str) -> Callable[[Any], Any]:
     return lambda app: limiter(app, {**conf, **own})
 
 
-def tally_factory(conf: Mapping[str, str]) -> Callable[[Any], Any]:
+def tally_factory(conf: Mapping[str, str], **_: str) -> Callable[[Any], Any]:
     """A filter that notes how each of the proxy's requests was answered. The proxy hides a 529 from
     its client whenever another disk can stand in."""
     marks = open(Path(conf["swift_dir"], _TALLY), "ab", buffering=0)

@@ -18,7 +18,7 @@ import spindle
 from cluster import lent
 
 from ..measure import WrongOutput
-from . import chart, report
+from . import chart, page, report
 from .plan import Figures, Row, Scene, Way
 from .rows import HEADLINE, ROWS
 from .stage import SHAPES, Stage, on_lent_disks, staged
@@ -50,6 +50,7 @@ def _parse_arguments() -> argparse.Namespace:
     add("--full", action="store_true", help="stop no run at its time limit")
     add("--json", type=Path, metavar="FILE", help="add each run there; reuse good stock runs")
     add("--chart", type=Path, metavar="FILE", help="draw the rows small and large, as SVG")
+    add("--page", type=Path, metavar="FILE", help="put all runs' tables in this Markdown page")
     add("--logs", type=Path, metavar="DIR", help="keep each run's logs there")
     add("--scale", type=float, default=1.0, help="of the numbers of objects and the time limits")
     add(
@@ -73,7 +74,6 @@ def _parse_arguments() -> argparse.Namespace:
     possible = HEADLINE if arguments.disks else tuple(ROWS)
     if unknown := [name for name in arguments.rows if name not in possible]:
         parser.error(f"no row {unknown[0]}; choose from {', '.join(possible)}")
-    arguments.rows = [ROWS[name] for name in possible if name in (arguments.rows or possible)]
     if not 0 < arguments.scale <= 1000:
         parser.error("--scale must be above 0, and at most 1000")
     if 0 < len(arguments.disks) < sum(SHAPES[-1]):
@@ -81,6 +81,11 @@ def _parse_arguments() -> argparse.Namespace:
     for path in (arguments.json, arguments.chart, arguments.logs):
         if path and not path.parent.is_dir():
             parser.error(f"{path.parent} is not a directory")
+    if arguments.page:
+        try:
+            page.around_tables(arguments.page)
+        except (OSError, ValueError) as error:
+            parser.error(f"cannot use {arguments.page}: {error}")
     return arguments
 
 
@@ -153,10 +158,10 @@ def _run(stage: Stage, key: str, way: Way, arguments: argparse.Namespace) -> Fig
                 shutil.copy(log, folder)
 
 
-def _measure(arguments: argparse.Namespace, results: _Results) -> list[str]:
+def _measure(chosen: Sequence[Row], arguments: argparse.Namespace, results: _Results) -> list[str]:
     """Goes on past a run that fails, and returns the keys of those. They get no figures."""
     failed = []
-    for scene, ways in list(_sittings(arguments.rows, arguments.only, results)):
+    for scene, ways in list(_sittings(chosen, arguments.only, results)):
         _say(f"{scene.name}: filling the disks")
         with staged(scene, arguments.scale, arguments.disks) as stage:
             for key, way in ways.items():
@@ -173,13 +178,16 @@ def _measure(arguments: argparse.Namespace, results: _Results) -> list[str]:
 
 def main() -> None:
     arguments = _parse_arguments()
-    disks = "simulated hard disks"
+    rows, disks = list(ROWS.values()), "simulated hard disks"
     if count := len(arguments.disks):
         arguments.disks = [path.resolve() for path in arguments.disks]
         lent.check(arguments.disks)
-        rows = [replace(row, scene=on_lent_disks(row.scene, count)) for row in arguments.rows]
-        arguments.rows = [replace(row, title=f"One of {count} disks") for row in rows]
+        rows = [
+            replace(row, title=f"One of {count} disks", scene=on_lent_disks(row.scene, count))
+            for row in map(ROWS.__getitem__, HEADLINE)
+        ]
         disks = f"{count} disks at {rows[0].scene.policy.k}+{rows[0].scene.policy.m}"
+    chosen = [row for row in rows if row.name in arguments.rows] or rows
     results = _Results(arguments.json, arguments.scale, disks)
     failed = []
     if arguments.only == "none":
@@ -190,10 +198,11 @@ def main() -> None:
             spindle.check_needs()
         spindle.isolate()
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
-        failed = _measure(arguments, results)
+        failed = _measure(chosen, arguments, results)
     scaled = f", at {arguments.scale:g} times the size" if arguments.scale != 1 else ""
-    print(f"On {disks}{scaled}.")
-    report.print_report(arguments.rows, results.runs)
+    report.print_report(chosen, results.runs, disks + scaled)
+    if arguments.page:
+        page.write(arguments.page, rows, results.runs, disks + scaled)
     if arguments.chart:
         if not (picture := chart.draw(results.runs, disks)):
             sys.exit("no chart: it needs both runs of the row small or large")

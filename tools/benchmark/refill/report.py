@@ -53,7 +53,9 @@ _TABLES = {
 }
 _MEMORY = ("peak_mib", "descriptors")
 _DISTURBED = 0.1
-_STOPPED = '\nA run with "N of M" archives was stopped early. Its figures and ratios are until then.'
+_STOPPED = """
+A run with "N of M" archives was stopped at its time limit, which `--full` lifts. Its figures, and
+ratios to them, are of the time until then."""
 
 
 def runs_of(row: Row, results: Mapping[str, Figures]) -> Runs:
@@ -61,7 +63,7 @@ def runs_of(row: Row, results: Mapping[str, Figures]) -> Runs:
 
 
 def is_disturbed(run: Figures) -> bool:
-    return bool(run["other_load"] > _DISTURBED)
+    return bool(run.get("other_load", 0) > _DISTURBED)
 
 
 def _way(name: str, run: Figures) -> str:
@@ -120,7 +122,8 @@ def _memory(chosen: Iterable[Row], results: Mapping[str, Figures]) -> Iterator[d
     for row in chosen:
         for name, run in runs_of(row, results).items():
             if name == row.ways[-1].name and "peak_mib" in run:
-                yield {"Row": row.name, "Archives": _archives(run), **_cells(run, _MEMORY)}
+                case = {"Row": row.name, "Case": row.title, "Archives": _archives(run)}
+                yield {**case, **_cells(run, _MEMORY)}
 
 
 def _verdict(row: Row, goal: Goal, runs: Runs) -> dict[str, object]:
@@ -142,7 +145,21 @@ def _verdict(row: Row, goal: Goal, runs: Runs) -> dict[str, object]:
     }
 
 
-def print_report(chosen: Sequence[Row], results: Mapping[str, Figures]) -> None:
+def _effect_of_a_stop(results: Mapping[str, Figures]) -> Iterator[str]:
+    """As a run shows it that was not stopped."""
+    row = rows.ROWS["small"]
+    run = results.get(row.key(row.ways[0]))
+    if run and run["finished"] and run["seconds"] > rows.STOP_SECONDS:
+        if early := [point for point in run["curve"] if point[0] <= rows.STOP_SECONDS]:
+            seconds, count = early[-1]
+            yield (
+                f"Stopped after {seconds:.0f} s, stock's first run above would show "
+                f"{count / seconds:.1f} archives a second, in place of {run['rate']:.1f}."
+            )
+
+
+def print_report(chosen: Sequence[Row], results: Mapping[str, Figures], conditions: str) -> None:
+    print(f"On {conditions}.")
     for table, (title, keys) in _TABLES.items():
         of_table = [row for row in chosen if row.table == table]
         if lines := list(_lines(of_table, results, keys.split())):
@@ -151,7 +168,7 @@ def print_report(chosen: Sequence[Row], results: Mapping[str, Figures]) -> None:
         print_table("### The refill's memory", lines)
     runs = {row.name: runs_of(row, results) for row in chosen}
     if not all(run.get("finished", True) for each in runs.values() for run in each.values()):
-        print(_STOPPED)
+        print(_STOPPED, *_effect_of_a_stop(results), sep="\n")
     verdicts = [
         _verdict(row, goal, runs[row.name])
         for row in chosen

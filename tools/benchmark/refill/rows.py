@@ -9,6 +9,8 @@ from cluster import OURS, STOCK, Host, Policy
 from .plan import Goal, Row, Scene, Way
 
 SMALL, LARGE, MOVES, ORDER, CLIENTS, MEMORY = "small large moves order clients memory".split()
+# Most runs of stock Swift would take minutes, and are stopped after so long.
+STOP_SECONDS = 40
 
 
 def _hosts(count: int, disks: int) -> list[Host]:
@@ -23,12 +25,12 @@ def _way(way: Way, words: str, **changes: Any) -> Way:
     return replace(way, name=f"{way.name}, {words}", **changes)
 
 
-_STOCK = Way("stock", STOCK, STOCK, seconds=40)
+_STOCK = Way("stock", STOCK, STOCK, seconds=STOP_SECONDS)
 # For the chart, stock Swift runs to its end.
 _STOCK_IN_FULL = replace(_STOCK, seconds=300)
 _REFILL = Way("refill", OURS, STOCK, command=True)
 _DAEMONS = Way("daemons", OURS, OURS)
-_PUSH = Way("push", OURS, OURS, settings={"rmec_refill": "false"}, seconds=_STOCK.seconds)
+_PUSH = Way("push", OURS, OURS, settings={"rmec_refill": "false"}, seconds=STOP_SECONDS)
 _WHOLE = _way(_REFILL, "whole fragments", settings={"rmec_min_archive_size": 1 << 62})
 _ALONE = _way(_REFILL, "no daemons", daemons=None, seconds=900)
 _IDLE = Way("idle", STOCK, None, loses=False, seconds=20)
@@ -171,8 +173,8 @@ _ROWS = (
         (_STOCK_LIMITED, _DAEMONS_LIMITED),
         [_of(_DAEMONS_LIMITED, "refused", "share of the proxy's requests with 529", most=0.01)],
     ),
-    Row("many-objects", "All in one partition", MEMORY, _CROWDED, [_ALONE], _FRUGAL),
-    Row("many-partitions", "Each in its own partition", MEMORY, _SPREAD, [_ALONE], _FRUGAL),
+    Row("many-objects", "One partition, at 2+1", MEMORY, _CROWDED, [_ALONE], _FRUGAL),
+    Row("many-partitions", "A partition for each, at 2+1", MEMORY, _SPREAD, [_ALONE], _FRUGAL),
 )
 ROWS = {row.name: row for row in _ROWS}
 # The chart shows these, and they can run on a user's disks.

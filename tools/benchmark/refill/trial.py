@@ -67,7 +67,8 @@ class Trial:
             received = self._stage.network.received() if self._scene.joins else ended.received
         self._cluster.slow(False)
         time.sleep(_LAST_WRITES_SECONDS)
-        figures = {**ended.ticks.figures(began.ticks), **(requests.figures() if requests else {})}
+        figures = ended.ticks.figures(began.ticks) if self._scene.slow else {}
+        figures.update(requests.figures() if requests else {})
         if not self._way.loses:
             return figures
         arrivals = self._check(began.time, ended.time, finished)
