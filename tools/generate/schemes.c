@@ -10,8 +10,8 @@
 #include "codes/shapes.h"
 #include "solve.h"
 
-#define NONE RMEC_MAX_FRAGMENTS
 #define MOST_ROWS 400
+#define MOST_FRAGMENTS 32
 #define EFFORT 2
 #define FIRST_TRIES 2
 
@@ -24,7 +24,7 @@ struct row {
     unsigned bits;
     unsigned tries;
     unsigned fruitless;
-    char words[1024];
+    gf_elem words[2 * MAX_PLANES * MOST_FRAGMENTS];
 };
 
 static const char *const backends[] = {"",
@@ -47,14 +47,8 @@ static void try_row(const struct code *code, struct row *row)
     if (!row->bits || bits < row->bits) {
         row->bits = bits;
         row->fruitless = 0;
-        int digits = (int)divide_up(code->w, 4);
-        require((size_t)attempt.contest.words * code->m * (size_t)digits < sizeof row->words,
-                "a scheme is too long");
-        char *next = row->words;
-        for (size_t word = 0; word < attempt.contest.words; word++)
-            for (size_t i = code->k; i < code->n; i++)
-                next += snprintf(next, (size_t)digits + 1, "%0*x", digits,
-                                 attempt.contest.best[word * code->n + i]);
+        memcpy(row->words, attempt.contest.best,
+               (size_t)attempt.contest.words * code->n * sizeof *row->words);
     }
     contest_free(&attempt.contest);
 }
@@ -74,11 +68,6 @@ static struct row *next_to_improve(struct row *rows, size_t count, unsigned pati
     return stuck > tolerated ? NULL : dearest;
 }
 
-static void print_index(const char *before, unsigned index)
-{
-    printf(index == NONE ? "%sNONE" : "%s%u", before, index);
-}
-
 static void solve_rows(const struct code *code, struct row *rows, size_t count)
 {
     for (size_t i = 0; i < count * FIRST_TRIES; i++)
@@ -88,24 +77,17 @@ static void solve_rows(const struct code *code, struct row *rows, size_t count)
     for (struct row *row;
          (row = next_to_improve(rows, count, many ? 2 * PATIENCE : PATIENCE, many));)
         try_row(code, row);
-    for (const struct row *row = rows; row < rows + count; row++) {
-        printf("{\"%s\", ", code->text);
-        print_index("{", row->lost[0]);
-        print_index(", ", row->lost[1]);
-        print_index("}, ", row->absent);
-        printf(", \"%s\"}, /* %u bits */\n", row->words, row->bits);
-    }
+    for (const struct row *row = rows; row < rows + count; row++)
+        print_row(code, row->lost, row->absent, row->words, row->bits);
     fflush(stdout);
 }
 
 static void solve_code(const char *text)
 {
     static struct row rows[MOST_ROWS];
-    struct rmec_report report;
-    struct spec spec;
     struct code code;
-    require(spec_parse(text, &spec, &report) == RMEC_OK, report.message);
-    require(code_init(&code, &spec), "out of memory");
+    build_code(&code, text);
+    require(code.n <= MOST_FRAGMENTS, "the code has too many fragments");
     for (unsigned lost = 0; lost < code.n; lost++)
         rows[lost] = (struct row){.lost = {lost, NONE}, .absent = NONE};
     solve_rows(&code, rows, code.n);
