@@ -21,6 +21,8 @@
 
 mix_fn emulated_avx512_gfni, emulated_avx512, emulated_avx2_gfni, emulated_avx2, emulated_ssse3,
     emulated_neon;
+sums_fn emulated_avx512_sums, emulated_avx2_sums, emulated_ssse3_sums, emulated_neon_sums;
+checks_fn emulated_avx512_checks, emulated_avx2_checks, emulated_ssse3_checks, emulated_neon_checks;
 
 /* SIMDe 0.7 has no masked loads or stores. */
 static inline simde__m512i load_masked(unsigned mask, const uint8_t *address)

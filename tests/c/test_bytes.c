@@ -9,9 +9,16 @@
 
 mix_fn emulated_avx512_gfni, emulated_avx512, emulated_avx2_gfni, emulated_avx2, emulated_ssse3,
     emulated_neon;
+sums_fn emulated_avx512_sums, emulated_avx2_sums, emulated_ssse3_sums, emulated_neon_sums;
+checks_fn emulated_avx512_checks, emulated_avx2_checks, emulated_ssse3_checks, emulated_neon_checks;
 
-static mix_fn *const emulated[] = {emulated_avx512_gfni, emulated_avx512, emulated_avx2_gfni,
-                                   emulated_avx2,        emulated_ssse3,  emulated_neon};
+static const struct mix_path emulated[] = {
+    {.run = emulated_avx512_gfni},
+    {.run = emulated_avx2_gfni},
+    {0, emulated_avx512, emulated_avx512_sums, emulated_avx512_checks},
+    {0, emulated_avx2, emulated_avx2_sums, emulated_avx2_checks},
+    {0, emulated_ssse3, emulated_ssse3_sums, emulated_ssse3_checks},
+    {0, emulated_neon, emulated_neon_sums, emulated_neon_checks}};
 
 /* Slices that end `slack` bytes before memory that may not be touched. */
 #define LONGEST (64 << 10)
@@ -119,13 +126,54 @@ static bool try_folding(mix_fn *run, unsigned outputs, size_t length, struct rng
     draw_plain_total(&mix, rng);
     run(&mix, length);
     assert_mixed(&mix, length);
-    struct sums sums;
-    sums_arrange(&sums, &mix, length);
-    return sums.folded;
+    struct mix_sums made;
+    sums_of_mix(&made, &mix);
+    return made.sums.folded;
 }
 
-static void compare_with_reference(mix_fn *run)
+/* Two steps in one call. The second reads what the first wrote. */
+static void try_sums(sums_fn *sum, size_t length, struct rng *rng)
 {
+    uint8_t *operands[5];
+    for (size_t i = 0; i < COUNT_OF(operands); i++)
+        operands[i] = guarded(i, length, 0, rng);
+    static const struct term terms[] = {{0, 1, 0x53, {0x8e, 0x02}}, {3, 2, 0xca, {0x1d}}};
+    static const struct step steps[] = {{1, 2, {2, 3}}, {1, 1, {4}}};
+    struct sums sums[2];
+    struct addend addends[2];
+    for (size_t i = 0; i < 2; i++)
+        sums_arrange(&sums[i], &addends[i], &steps[i], &terms[i]);
+    sum(sums, 2, operands, length);
+    for (size_t at = 0; at < length; at++) {
+        uint8_t coupled = operands[0][at] ^ reference_product(0x53, operands[1][at]);
+        assert_int_equal(operands[2][at], reference_product(0x8e, coupled));
+        assert_int_equal(operands[3][at], reference_product(0x02, coupled));
+        coupled = operands[3][at] ^ reference_product(0xca, operands[2][at]);
+        assert_int_equal(operands[4][at], reference_product(0x1d, coupled));
+    }
+}
+
+static void try_checks(checks_fn *check, size_t count, size_t length, struct rng *rng)
+{
+    struct slice slices[2 * SLICES];
+    uint64_t checks[COUNT_OF(slices)];
+    uint8_t *noise = guarded(0, length + count, 0, rng);
+    size_t next = 1;
+    for (size_t i = 0; i < count; i++) {
+        slices[i] = (struct slice){noise + count - i, NULL, rng_below(rng, 8) ? &checks[i] : NULL};
+        if (slices[i].check && next < SLICES && rng_below(rng, 2))
+            slices[i].copy = guarded(next++, length, 0, rng);
+    }
+    check(slices, count, length);
+    for (const struct slice *slice = slices; slice < slices + count; slice++) {
+        assert_true(!slice->copy || memcmp(slice->copy, slice->bytes, length) == 0);
+        assert_true(!slice->check || *slice->check == reference_check(slice->bytes, length));
+    }
+}
+
+static void compare_with_reference(const struct mix_path *path)
+{
+    mix_fn *run = path->run;
     struct rng rng = {12};
     for (size_t try = 0; try <= 2 * 1024 / 8; try++)
         try_mix(run, 1 + rng_below(&rng, rng_below(&rng, 8) ? 6 : MIX_INPUTS), try / 2 * 8, &rng);
@@ -137,7 +185,12 @@ static void compare_with_reference(mix_fn *run)
 
     for (unsigned try = 0, folded = 0; folded < 24; try++) {
         assert_true(try < 200);
-        folded += try_folding(run, 2 + folded % (MIX_OUTPUTS - 1), 2048 + 8 * try, &rng);
+        folded += try_folding(run, 2 + folded % (MIX_OUTPUTS - 1), 8 + 24 * try, &rng);
+    }
+
+    for (size_t length = 0; path->sum && length <= 640; length += 8) {
+        try_sums(path->sum, length, &rng);
+        try_checks(path->check, rng_below(&rng, length % 64 ? 40 : 2 * SLICES), length, &rng);
     }
 }
 
@@ -168,7 +221,7 @@ TEST(each_kernel_runs_its_own_path_which_matches_the_reference_and_stays_in_boun
 {
     for (unsigned i = 0; rmec_kernel_available(i); i++) {
         assert_ok(rmec_kernel_select(rmec_kernel_available(i), NULL));
-        assert_true(mix_current() == own_path(rmec_kernel()));
+        assert_true(mix_current()->run == own_path(rmec_kernel()));
         compare_with_reference(mix_current());
     }
 }
@@ -176,8 +229,8 @@ TEST(each_kernel_runs_its_own_path_which_matches_the_reference_and_stays_in_boun
 TEST(every_path_matches_the_reference_under_emulation)
 {
     for (size_t i = 0; i < COUNT_OF(emulated); i++) {
-        assert_true(mix_choose(&(struct mix_path){0, emulated[i]}, 1, 0) == emulated[i]);
-        compare_with_reference(emulated[i]);
+        assert_true(mix_choose(&emulated[i], 1, 0) == &emulated[i]);
+        compare_with_reference(&emulated[i]);
     }
 }
 
@@ -186,20 +239,21 @@ static bool factor_was_tried[256];
 static bool kind_was_tried[1 + MIX_OUTPUTS][KINDS];
 static bool folding_was_tried[1 + MIX_OUTPUTS];
 
-static void note_loops(const struct mix *mix, size_t length)
+static void note_loops(const struct mix *mix)
 {
-    struct sums sums;
-    sums_arrange(&sums, mix, length);
+    struct mix_sums made;
+    sums_of_mix(&made, mix);
+    const struct sums *sums = &made.sums;
     for (size_t kind = 0; kind < KINDS; kind++)
         kind_was_tried[mix->outputs][kind] |=
-            sums.end[kind] > (kind ? sums.end[kind - 1] : sums.addend);
-    folding_was_tried[mix->outputs] |= sums.folded && sums.lone[1];
+            sums->end[kind] > (kind ? sums->end[kind - 1] : sums->addends);
+    folding_was_tried[mix->outputs] |= sums->folded && sums->lone[1] != NO_OPERAND;
 }
 
 static void mix_by_definition(const struct mix *mix, size_t length)
 {
     if (mix->outputs)
-        note_loops(mix, length);
+        note_loops(mix);
     for (const struct mix_input *input = mix->input; input < mix->input + mix->inputs; input++) {
         if (input->copy)
             memcpy(input->copy, input->slice, length);
@@ -218,7 +272,7 @@ static void mix_by_definition(const struct mix *mix, size_t length)
 
 TEST(the_known_answer_follows_from_the_definitions_and_covers_every_factor_and_loop)
 {
-    assert_non_null(mix_choose(&(struct mix_path){0, mix_by_definition}, 1, 0));
+    assert_non_null(mix_choose(&(struct mix_path){.run = mix_by_definition}, 1, 0));
     for (size_t factor = 0; factor < COUNT_OF(factor_was_tried); factor++)
         assert_true(factor_was_tried[factor]);
     for (size_t outputs = 1; outputs <= MIX_OUTPUTS; outputs++) {
@@ -252,14 +306,31 @@ static void wrong_for_one_factor(const struct mix *mix, size_t length)
     mix_portable(&changed, length);
 }
 
+static void wrong_in_a_short_slice(const struct mix *mix, size_t length)
+{
+    mix_portable(mix, length);
+    if (mix->outputs && length == 8)
+        mix->output[0].slice[0] ^= 1;
+}
+
+static void wrong_in_the_last_of_many_checks(const struct slice *slices, size_t count,
+                                             size_t length)
+{
+    emulated_ssse3_checks(slices, count, length);
+    *slices[count - 1].check ^= 1;
+}
+
 TEST(a_path_that_disagrees_or_needs_more_of_the_cpu_is_passed_over)
 {
-    const struct mix_path paths[] = {{0, wrong_in_the_last_byte},
-                                     {0, wrong_in_a_check},
-                                     {0, wrong_for_one_factor},
-                                     {FEATURE_GFNI, emulated_avx2_gfni},
-                                     {FEATURE_SSSE3, emulated_ssse3}};
-    assert_true(mix_choose(paths, COUNT_OF(paths), FEATURE_SSSE3) == emulated_ssse3);
+    const struct mix_path paths[] = {
+        {.run = wrong_in_the_last_byte},
+        {.run = wrong_in_a_check},
+        {.run = wrong_for_one_factor},
+        {.run = wrong_in_a_short_slice},
+        {.run = mix_portable, .check = wrong_in_the_last_of_many_checks},
+        {.features = FEATURE_GFNI, .run = emulated_avx2_gfni},
+        {.features = FEATURE_SSSE3, .run = emulated_ssse3}};
+    assert_true(mix_choose(paths, COUNT_OF(paths), FEATURE_SSSE3)->run == emulated_ssse3);
     assert_true(mix_choose(paths, COUNT_OF(paths), 0) == NULL);
 }
 

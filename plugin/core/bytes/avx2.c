@@ -2,6 +2,8 @@
 
 #if defined(HAVE_X86_PATHS)
 #define PATH PATH_NAME(avx2)
+#define SUMS PATH_NAME(avx2_sums)
+#define CHECKS PATH_NAME(avx2_checks)
 #define VECTOR_BYTES 32
 #define REGISTERS 16
 #define TARGET UNLOCK("avx2")

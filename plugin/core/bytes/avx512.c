@@ -2,6 +2,8 @@
 
 #if defined(HAVE_X86_PATHS)
 #define PATH PATH_NAME(avx512)
+#define SUMS PATH_NAME(avx512_sums)
+#define CHECKS PATH_NAME(avx512_checks)
 #define VECTOR_BYTES 64
 #define REGISTERS 32
 #define TARGET UNLOCK("avx512f,avx512bw")

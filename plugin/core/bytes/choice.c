@@ -14,7 +14,7 @@
 #define TRIAL_INPUTS 24
 
 /* The CRC of all that the trial writes. A test derives it from the definitions, with no table. */
-#define KNOWN_ANSWER 0x77c33ab6
+#define KNOWN_ANSWER 0x035a02d4
 
 struct outcome {
     uint8_t slice[MIX_OUTPUTS + 1][TRIAL_LENGTH];
@@ -50,6 +50,18 @@ static void make_foldable(struct mix *mix, struct rng *rng)
     }
 }
 
+/* A path may have loops of its own for the end of a slice, and for one shorter than a vector. */
+static uint32_t try_lengths(mix_fn *run, const struct mix *mix, const struct outcome *outcome,
+                            uint32_t crc)
+{
+    static const size_t lengths[] = {TRIAL_LENGTH, 256 + 8, 8};
+    for (size_t i = 0; i < COUNT_OF(lengths); i++) {
+        run(mix, lengths[i]);
+        crc = crc_update(crc, outcome, sizeof *outcome);
+    }
+    return crc;
+}
+
 static bool gives_known_answer(mix_fn *run)
 {
     uint8_t noise[TRIAL_LENGTH + 2 * TRIAL_INPUTS];
@@ -73,50 +85,78 @@ static bool gives_known_answer(mix_fn *run)
         mix.input[4].check = &outcome.check[MIX_OUTPUTS + 1];
         for (unsigned r = 0; r < outputs; r++)
             mix.output[r] = (struct mix_output){outcome.slice[r], &outcome.check[r]};
-        run(&mix, TRIAL_LENGTH);
-        crc = crc_update(crc, &outcome, sizeof outcome);
+        crc = try_lengths(run, &mix, &outcome, crc);
         if (outputs > 1) {
             make_foldable(&mix, &rng);
-            run(&mix, TRIAL_LENGTH);
-            crc = crc_update(crc, &outcome, sizeof outcome);
+            crc = try_lengths(run, &mix, &outcome, crc);
         }
     }
     return crc == KNOWN_ANSWER;
 }
 
-mix_fn *mix_choose(const struct mix_path *paths, size_t count, unsigned features)
+/* A path's loop for many checks must agree with its mix, which has given the known answer. */
+static bool checks_agree(const struct mix_path *path)
+{
+    enum {
+        LENGTH = 512 + 64 + 24
+    };
+    uint8_t noise[LENGTH + MIX_INPUTS];
+    rng_fill(&(struct rng){0}, noise, sizeof noise);
+    uint8_t copy[LENGTH] = {0};
+    uint64_t found[MIX_INPUTS] = {0};
+    struct slice slices[MIX_INPUTS];
+    for (size_t i = 0; i < MIX_INPUTS; i++)
+        slices[i] = (struct slice){noise + i, i ? NULL : copy, &found[i]};
+    path->check(slices, MIX_INPUTS, LENGTH);
+
+    bool same = memcmp(copy, noise, LENGTH) == 0;
+    for (size_t i = 0; i < MIX_INPUTS; i++) {
+        uint64_t expected = 0;
+        path->run(&(struct mix){.inputs = 1, .input = {{.slice = noise + i, .check = &expected}}},
+                  LENGTH);
+        same &= found[i] == expected;
+    }
+    return same;
+}
+
+static bool passes_trial(const struct mix_path *path)
+{
+    return gives_known_answer(path->run) && (!path->check || checks_agree(path));
+}
+
+const struct mix_path *mix_choose(const struct mix_path *paths, size_t count, unsigned features)
 {
     for (size_t i = 0; i < count; i++)
-        if (!(paths[i].features & ~features) && gives_known_answer(paths[i].run))
-            return paths[i].run;
+        if (!(paths[i].features & ~features) && passes_trial(&paths[i]))
+            return &paths[i];
     return NULL;
 }
 
 static const struct mix_path fastest_first[] = {
 #if defined(__x86_64__)
-    {FEATURE_AVX512 | FEATURE_GFNI, mix_avx512_gfni},
-    {FEATURE_AVX2 | FEATURE_GFNI, mix_avx2_gfni},
-    {FEATURE_AVX512, mix_avx512},
-    {FEATURE_AVX2, mix_avx2},
-    {FEATURE_SSSE3, mix_ssse3},
+    {FEATURE_AVX512 | FEATURE_GFNI, mix_avx512_gfni, NULL, NULL},
+    {FEATURE_AVX2 | FEATURE_GFNI, mix_avx2_gfni, NULL, NULL},
+    {FEATURE_AVX512, mix_avx512, mix_avx512_sums, mix_avx512_checks},
+    {FEATURE_AVX2, mix_avx2, mix_avx2_sums, mix_avx2_checks},
+    {FEATURE_SSSE3, mix_ssse3, mix_ssse3_sums, mix_ssse3_checks},
 #elif defined(__aarch64__)
-    {FEATURE_NEON, mix_neon},
+    {FEATURE_NEON, mix_neon, mix_neon_sums, mix_neon_checks},
 #endif
-    {0, mix_portable}};
+    {0, mix_portable, NULL, NULL}};
 
 #define BYTE_FEATURES (FEATURE_SSSE3 | FEATURE_AVX2 | FEATURE_AVX512 | FEATURE_GFNI | FEATURE_NEON)
 
 /* Threads that come at once each run the trial, and store the same result. */
-static mix_fn *proven_path(void)
+static const struct mix_path *proven_path(void)
 {
-    static _Atomic(mix_fn *) chosen[BYTE_FEATURES + 1];
+    static _Atomic(const struct mix_path *) chosen[BYTE_FEATURES + 1];
     unsigned features = kernel_current()->features & BYTE_FEATURES;
-    mix_fn *run = atomic_load(&chosen[features]);
-    if (!run) {
-        run = mix_choose(fastest_first, COUNT_OF(fastest_first), features);
-        atomic_store(&chosen[features], run);
+    const struct mix_path *path = atomic_load(&chosen[features]);
+    if (!path) {
+        path = mix_choose(fastest_first, COUNT_OF(fastest_first), features);
+        atomic_store(&chosen[features], path);
     }
-    return run;
+    return path;
 }
 
 enum rmec_status mix_check(struct rmec_report *report)
@@ -127,8 +167,8 @@ enum rmec_status mix_check(struct rmec_report *report)
                 "the kernel for rm_layered gives wrong answers: this build or CPU is faulty");
 }
 
-mix_fn *mix_current(void)
+const struct mix_path *mix_current(void)
 {
-    mix_fn *run = proven_path();
-    return run ? run : mix_portable;
+    const struct mix_path *path = proven_path();
+    return path ? path : &fastest_first[COUNT_OF(fastest_first) - 1];
 }

@@ -37,17 +37,36 @@ struct mix {
  * written overlaps nothing else. */
 typedef void mix_fn(const struct mix *mix, size_t length);
 
+/* Takes the sums of `count` steps that sums.h has arranged, on the slices at `operands`. For short
+ * slices, setting a mix up would take longer than running it. */
+struct sums;
+typedef void sums_fn(const struct sums *sums, size_t count, uint8_t *const *operands,
+                     size_t length);
+
+struct slice {
+    uint8_t *bytes;
+    uint8_t *copy;   /* where it is to be copied, or NULL; only one with a check is */
+    uint64_t *check; /* where its check is to go, or NULL */
+};
+
+/* Copies and checks slices, as each asks. */
+typedef void checks_fn(const struct slice *slices, size_t count, size_t length);
+
 struct mix_path {
     unsigned features; /* that it needs, as in struct kernel */
     mix_fn *run;
+    /* The two halves of `run`, for many slices at once. Both are NULL if it does all in one loop.
+     */
+    sums_fn *sum;
+    checks_fn *check;
 };
 
 /* The fastest path that the kernel in use allows, and that has given the known answer to a trial.
  * If none has, mix_check fails, and this is the portable one. */
-mix_fn *mix_current(void);
+const struct mix_path *mix_current(void);
 enum rmec_status mix_check(struct rmec_report *report);
 
 /* The first of `paths` that needs no other features and passes that trial, or NULL. */
-mix_fn *mix_choose(const struct mix_path *paths, size_t count, unsigned features);
+const struct mix_path *mix_choose(const struct mix_path *paths, size_t count, unsigned features);
 
 #endif

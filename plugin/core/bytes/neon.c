@@ -2,6 +2,8 @@
 
 #if defined(HAVE_ARM_PATHS)
 #define PATH PATH_NAME(neon)
+#define SUMS PATH_NAME(neon_sums)
+#define CHECKS PATH_NAME(neon_checks)
 #define VECTOR_BYTES 16
 #define REGISTERS 32
 #define TARGET

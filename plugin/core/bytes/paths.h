@@ -22,5 +22,7 @@ static inline uint8_t byte_product(uint8_t a, uint8_t b)
 }
 
 mix_fn mix_avx512_gfni, mix_avx512, mix_avx2_gfni, mix_avx2, mix_ssse3, mix_neon, mix_portable;
+sums_fn mix_avx512_sums, mix_avx2_sums, mix_ssse3_sums, mix_neon_sums;
+checks_fn mix_avx512_checks, mix_avx2_checks, mix_ssse3_checks, mix_neon_checks;
 
 #endif

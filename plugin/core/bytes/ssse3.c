@@ -2,6 +2,8 @@
 
 #if defined(HAVE_X86_PATHS)
 #define PATH PATH_NAME(ssse3)
+#define SUMS PATH_NAME(ssse3_sums)
+#define CHECKS PATH_NAME(ssse3_checks)
 #define VECTOR_BYTES 16
 #define REGISTERS 16
 #define TARGET UNLOCK("ssse3")

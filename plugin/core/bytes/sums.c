@@ -5,17 +5,16 @@
 /* An input's factors are kept in a word, with that of sum r in byte r. */
 #define EACH_BYTE UINT64_C(0x0101010101010101)
 
-/* Slices of fewer bytes do not repay the work of folding. */
-#define SHORTEST_FOLDED 2048
-
 _Static_assert(MIX_INPUTS <= 32 && MIX_OUTPUTS <= 8, "sets of inputs and factors are words");
 
-/* One way to take a step's sums, which here have the numbers of the mix's outputs. */
+/* One way to take a step's sums, which here have the numbers of the step's outputs. */
 struct form {
+    const struct step *step;
+    const struct term *terms;
     unsigned first;    /* the sum that is to come first */
     unsigned products; /* how many of its factors are neither 0 nor 1 */
     bool folded;
-    const struct mix_input *lone[MIX_OUTPUTS];
+    const struct term *lone[MIX_OUTPUTS];
     uint64_t factors[MIX_INPUTS];
 };
 
@@ -47,18 +46,18 @@ static uint8_t inverse(uint8_t value)
 }
 
 /* An encode has a plain output as it is. */
-static void take_as_given(struct form *form, const struct mix *mix)
+static void take_as_given(struct form *form)
 {
     uint64_t products = 0;
-    for (unsigned i = 0; i < mix->inputs; i++) {
+    for (unsigned i = 0; i < form->step->terms; i++) {
         uint64_t factors = 0;
         UNROLLED_FOR (r, MIX_OUTPUTS)
-            factors |= (uint64_t)mix->input[i].factor[r] << 8 * r;
+            factors |= (uint64_t)form->terms[i].factor[r] << 8 * r;
         form->factors[i] = factors;
         products += nonzero(factors & ~EACH_BYTE);
     }
     form->first = 0;
-    for (unsigned r = 1; r < mix->outputs; r++)
+    for (unsigned r = 1; r < form->step->outputs; r++)
         form->first = byte_of(products, r) < byte_of(products, form->first) ? r : form->first;
     form->products = byte_of(products, form->first);
     form->folded = false;
@@ -66,36 +65,36 @@ static void take_as_given(struct form *form, const struct mix *mix)
 }
 
 /* A lone input adds to one output only. The output that comes first is left without one. */
-static void find_lone_inputs(struct form *form, const struct mix *mix)
+static void find_lone_inputs(struct form *form)
 {
-    for (unsigned i = 0; i < mix->inputs; i++) {
+    for (unsigned i = 0; i < form->step->terms; i++) {
         uint64_t used = nonzero(form->factors[i]);
-        if (used && !(used & (used - 1)) && !mix->input[i].partner)
-            form->lone[__builtin_ctzll(used) / 8] = &mix->input[i];
+        if (used && !(used & (used - 1)) && form->terms[i].partner == NO_OPERAND)
+            form->lone[__builtin_ctzll(used) / 8] = &form->terms[i];
     }
     form->first = 0;
-    while (form->lone[form->first] && form->first + 1 < mix->outputs)
+    while (form->lone[form->first] && form->first + 1 < form->step->outputs)
         form->first++;
     form->lone[form->first] = NULL;
 }
 
 /* The slices that a decode finds in a layer have a plain total. So do a rebuild's, once each is
  * coupled again with its partner, which is a lone input. */
-static void fold(struct form *form, const struct mix *mix)
+static void fold(struct form *form)
 {
-    find_lone_inputs(form, mix);
-    for (unsigned r = 0; r < mix->outputs; r++) {
+    find_lone_inputs(form);
+    for (unsigned r = 0; r < form->step->outputs; r++) {
         if (!form->lone[r])
             continue;
         uint8_t weight = inverse(form->lone[r]->factor[r]);
-        for (unsigned i = 0; i < mix->inputs; i++)
+        for (unsigned i = 0; i < form->step->terms; i++)
             form->factors[i] =
-                with_byte(form->factors[i], r, byte_product(weight, mix->input[i].factor[r]));
-        form->factors[form->lone[r] - mix->input] = 0;
+                with_byte(form->factors[i], r, byte_product(weight, form->terms[i].factor[r]));
+        form->factors[form->lone[r] - form->terms] = 0;
     }
     form->folded = true;
     form->products = 0;
-    for (unsigned i = 0; i < mix->inputs; i++) {
+    for (unsigned i = 0; i < form->step->terms; i++) {
         uint8_t total = 0;
         UNROLLED_FOR (r, MIX_OUTPUTS)
             total ^= byte_of(form->factors[i], r);
@@ -117,48 +116,80 @@ static unsigned kind_of(uint64_t factors, bool coupled, unsigned outputs)
     return (first == 0 ? FIRST_IS_ZERO : first == 1 ? FIRST_IS_ONE : 0) | (coupled ? COUPLED : 0);
 }
 
-/* Leaves out the inputs that add nothing. */
-static void write_addends(struct sums *sums, struct form *form, const struct mix *mix)
+static table_offset offset_of(uint8_t factor)
 {
+    return (table_offset)(factor * sizeof(struct multiplier));
+}
+
+/* Leaves out the inputs that add nothing. */
+static void write_addends(struct sums *sums, struct addend *addend, struct form *form)
+{
+    const struct term *terms = form->terms;
     uint32_t members[KINDS] = {0};
-    for (unsigned i = 0; i < mix->inputs; i++) {
+    for (unsigned i = 0; i < form->step->terms; i++) {
         uint64_t factors = form->factors[i] = with_first_in_front(form->factors[i], form->first);
         if (factors)
-            members[kind_of(factors, mix->input[i].partner, mix->outputs)] |= 1U << i;
+            members[kind_of(factors, terms[i].partner != NO_OPERAND, sums->outputs)] |= 1U << i;
     }
-    struct addend *addend = sums->addend;
+    sums->addends = addend;
     for (size_t kind = 0; kind < KINDS; sums->end[kind++] = addend) {
         for (uint32_t rest = members[kind]; rest; rest &= rest - 1, addend++) {
             int i = __builtin_ctz(rest);
-            addend->slice = mix->input[i].slice;
-            addend->partner = mix->input[i].partner;
-            addend->coupling = multipliers[mix->input[i].coupling];
-            addend->factors = form->factors[i];
+            addend->slice = terms[i].slice;
+            addend->partner = terms[i].partner;
+            addend->coupling = offset_of(terms[i].coupling);
             UNROLLED_FOR (r, MIX_OUTPUTS)
-                if (r < mix->outputs)
-                    addend->factor[r] = multipliers[byte_of(form->factors[i], r)];
+                addend->factor[r] = offset_of(byte_of(form->factors[i], r));
         }
     }
 }
 
-void sums_arrange(struct sums *sums, const struct mix *mix, size_t length)
+void sums_arrange(struct sums *sums, struct addend *addends, const struct step *step,
+                  const struct term *terms)
 {
     struct form given;
     struct form folded;
     struct form *form = &given;
-    take_as_given(&given, mix);
-    if (length >= SHORTEST_FOLDED && mix->outputs > 1 && 2 * given.products > mix->inputs) {
+    given.step = step;
+    given.terms = terms;
+    take_as_given(&given);
+    if (step->outputs > 1 && 2 * given.products > step->terms) {
         folded = given;
-        fold(&folded, mix);
+        fold(&folded);
         form = folded.products < given.products ? &folded : &given;
     }
-    for (unsigned r = 0; r < mix->outputs; r++) {
+    for (unsigned r = 0; r < step->outputs; r++) {
         unsigned from = r == 0 ? form->first : r == form->first ? 0 : r;
-        const struct mix_input *lone = form->lone[from];
-        sums->output[r] = mix->output[from].slice;
-        sums->lone[r] = lone ? lone->slice : NULL;
-        sums->scale[r] = lone ? &multipliers[lone->factor[from]] : NULL;
+        const struct term *lone = form->lone[from];
+        sums->output[r] = step->output[from];
+        sums->lone[r] = lone ? lone->slice : NO_OPERAND;
+        sums->scale[r] = lone ? offset_of(lone->factor[from]) : 0;
     }
+    sums->outputs = step->outputs;
     sums->folded = form->folded;
-    write_addends(sums, form, mix);
+    write_addends(sums, addends, form);
+}
+
+static uint16_t add_operand(struct mix_sums *made, uint16_t *count, const uint8_t *slice)
+{
+    /* Operands share one table, so the inputs lose their const. No sum writes to one. */
+    made->operands[*count] = (uint8_t *)slice;
+    return (*count)++;
+}
+
+void sums_of_mix(struct mix_sums *made, const struct mix *mix)
+{
+    struct step step = {.terms = (uint8_t)mix->inputs, .outputs = (uint8_t)mix->outputs};
+    struct term terms[MIX_INPUTS];
+    uint16_t count = 0;
+    for (unsigned i = 0; i < mix->inputs; i++) {
+        const struct mix_input *input = &mix->input[i];
+        terms[i].slice = add_operand(made, &count, input->slice);
+        terms[i].partner = input->partner ? add_operand(made, &count, input->partner) : NO_OPERAND;
+        terms[i].coupling = input->coupling;
+        memcpy(terms[i].factor, input->factor, MIX_OUTPUTS);
+    }
+    for (unsigned r = 0; r < mix->outputs; r++)
+        step.output[r] = add_operand(made, &count, mix->output[r].slice);
+    sums_arrange(&made->sums, made->addends, &step, terms);
 }

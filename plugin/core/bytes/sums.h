@@ -7,6 +7,7 @@
 #include <stdbool.h>
 
 #include "bytes/paths.h"
+#include "bytes/step.h"
 
 /* Each kind of addend has a loop of its own, so that most loops have no branch. */
 enum kind {
@@ -17,27 +18,44 @@ enum kind {
     KINDS
 };
 
-/* An input, with its tables at hand. */
+/* A factor, as the place of its tables: no loop then spends an instruction on finding them. */
+typedef uint16_t table_offset;
+
+static inline const struct multiplier *table_at(table_offset offset)
+{
+    return (const struct multiplier *)((const uint8_t *)multipliers + offset);
+}
+
 struct addend {
-    const uint8_t *slice;
-    const uint8_t *partner;
-    uint64_t factors; /* that of sum r in byte r */
-    _Alignas(32) struct multiplier coupling;
-    struct multiplier factor[MIX_OUTPUTS];
+    uint16_t slice;
+    uint16_t partner;
+    table_offset coupling;
+    table_offset factor[MIX_OUTPUTS];
 };
 
 /* Output r is sum r, unless they are folded. Output 0 is then all the sums together, and another
  * that has a lone input is scale[r] * (sum r + lone[r]). */
 struct sums {
-    uint8_t *output[MIX_OUTPUTS];
-    bool folded;
-    const uint8_t *lone[MIX_OUTPUTS]; /* or NULL */
-    const struct multiplier *scale[MIX_OUTPUTS];
+    const struct addend *addends; /* by kind */
     const struct addend *end[KINDS];
-    struct addend addend[MIX_INPUTS]; /* by kind */
+    uint8_t outputs;
+    bool folded;
+    uint16_t output[MIX_OUTPUTS];
+    uint16_t lone[MIX_OUTPUTS]; /* or NO_OPERAND */
+    table_offset scale[MIX_OUTPUTS];
 };
 
-/* For slices of at least `length` bytes. The mix must have an output; they may change order. */
-void sums_arrange(struct sums *sums, const struct mix *mix, size_t length);
+/* The step must have an output; they may change order. `addends` has room for one for each term. */
+void sums_arrange(struct sums *sums, struct addend *addends, const struct step *step,
+                  const struct term *terms);
+
+/* The same for a mix, with the memory that its sums refer to. */
+struct mix_sums {
+    struct sums sums;
+    struct addend addends[MIX_INPUTS];
+    uint8_t *operands[2 * MIX_INPUTS + MIX_OUTPUTS];
+};
+
+void sums_of_mix(struct mix_sums *made, const struct mix *mix);
 
 #endif

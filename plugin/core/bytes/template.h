@@ -8,7 +8,8 @@
  *
  *     AFFINE(vector, matrix)   GFNI's product
  *     LOOK_UP(table, indexes)  the entry of a 16-byte table for each byte; REGISTERS then says how
- *                              many vector registers there are
+ *                              many vector registers there are, and SUMS and CHECKS name the path's
+ *                              other two functions
  *
  * It may also define LOAD_WORDS(address, count) and STORE_WORDS(address, count, vector), for the
  * first 8-byte words of a vector. */

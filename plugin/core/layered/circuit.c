@@ -132,8 +132,7 @@ void circuit_destroy(struct cached *circuit)
 
 struct recipe circuit_recipe(const struct layers *layers)
 {
-    size_t bytes =
-        sizeof(struct circuit) +
-        (size_t)layers->slices * 2 * (sizeof(struct step) + layers->seats * sizeof(struct term));
-    return (struct recipe){create, circuit_destroy, layers, bytes};
+    size_t steps = 2 * (size_t)layers->slices;
+    return (struct recipe){create, circuit_destroy, layers,
+                           circuit_size(steps, steps * layers->seats)};
 }

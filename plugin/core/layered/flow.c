@@ -6,6 +6,9 @@
 /* Slices that are checked in one step: enough to hide the wait for each one's check. */
 #define CHECKED_TOGETHER 4
 
+/* Up to this length a stripe stays in the cache, so all its sums can come before all its checks. */
+#define LONGEST_SHORT_SLICE 2048
+
 bool flow_adopt(struct flow *flow, const struct rmec_code *code, const struct circuit *circuit,
                 size_t length)
 {
@@ -14,9 +17,11 @@ bool flow_adopt(struct flow *flow, const struct rmec_code *code, const struct ci
     size_t temporaries = flow->circuit ? flow->circuit->temporaries : 0;
     size_t stride = round_up(length, CACHE_LINE);
     flow->slice = calloc(flow->count + temporaries, sizeof *flow->slice);
-    flow->temporaries = tiles_allocate(temporaries * stride);
+    flow->temporaries =
+        tiles_allocate(temporaries * stride + (flow->count + temporaries) * sizeof *flow->operands);
     if (!flow->slice || !flow->temporaries)
         return false;
+    flow->operands = (uint8_t **)(flow->temporaries + temporaries * stride);
     for (size_t i = 0; i < temporaries; i++)
         flow->slice[flow->count + i].bytes = flow->temporaries + i * stride;
     return true;
@@ -63,36 +68,48 @@ static void run_step(const struct flow *flow, const struct step *step, const str
     run(&mix, flow->length);
 }
 
+static void run_circuit(const struct flow *flow, const struct mix_path *path)
+{
+    const struct circuit *circuit = flow->circuit;
+    if (path->sum && flow->length <= LONGEST_SHORT_SLICE) {
+        for (size_t i = 0; i < flow->count + circuit->temporaries; i++)
+            flow->operands[i] = flow->slice[i].bytes;
+        path->sum(circuit->sums, circuit->step_count, flow->operands, flow->length);
+        return;
+    }
+    const struct term *terms = circuit->terms;
+    for (size_t i = 0; i < circuit->step_count; terms += circuit->steps[i++].terms)
+        run_step(flow, &circuit->steps[i], terms, path->run);
+}
+
 void flow_run(struct flow *flow)
 {
-    if (flow->circuit) {
-        mix_fn *run = mix_current();
-        const struct term *terms = flow->circuit->terms;
-        for (size_t i = 0; i < flow->circuit->step_count; i++) {
-            run_step(flow, &flow->circuit->steps[i], terms, run);
-            terms += flow->circuit->steps[i].terms;
-        }
-    }
+    if (flow->circuit)
+        run_circuit(flow, mix_current());
     copy_and_check(flow->slice, flow->count, flow->length);
 }
 
 void copy_and_check(const struct slice *slices, size_t count, size_t length)
 {
-    mix_fn *run = mix_current();
+    const struct mix_path *path = mix_current();
+    if (path->check) {
+        path->check(slices, count, length);
+        return;
+    }
     struct mix mix;
     mix.inputs = mix.outputs = 0;
     for (const struct slice *slice = slices; slice < slices + count; slice++) {
-        if (!slice->copy && !slice->check)
+        if (!slice->check)
             continue;
         mix.input[mix.inputs++] =
             (struct mix_input){.slice = slice->bytes, .copy = slice->copy, .check = slice->check};
         if (mix.inputs == CHECKED_TOGETHER) {
-            run(&mix, length);
+            path->run(&mix, length);
             mix.inputs = 0;
         }
     }
     if (mix.inputs)
-        run(&mix, length);
+        path->run(&mix, length);
 }
 
 bool derive_checks(const struct rmec_code *code, const struct pattern *pattern, uint64_t *checks)

@@ -1,22 +1,17 @@
 /* One pass over the slices of a stripe. It runs a circuit, and copies and checks each slice where
- * the circuit first meets it. */
+ * the circuit first meets it. Short slices stay in the cache, so those are done afterwards. */
 #ifndef RMEC_LAYERED_FLOW_H
 #define RMEC_LAYERED_FLOW_H
 
 #include "family/family.h"
 #include "layered/circuit.h"
 
-struct slice {
-    uint8_t *bytes;  /* only those of wanted fragments are written */
-    uint8_t *copy;   /* where it is to be copied, or NULL */
-    uint64_t *check; /* where its check is to go, or NULL */
-};
-
 struct flow {
     const struct circuit *circuit; /* NULL if nothing is wanted */
     size_t length;                 /* of a slice */
     size_t count;
     struct slice *slice; /* by operand, for the caller to fill in; zeros at first */
+    uint8_t **operands;  /* the table that flow_run gives the kernel */
     uint8_t *temporaries;
 };
 

@@ -79,13 +79,19 @@ static void transcribe(struct circuit *circuit, const struct circuit *draft, str
     }
 }
 
+static void arrange(struct circuit *circuit, struct addend *addends)
+{
+    for (size_t i = 0, first = 0; i < circuit->step_count; first += circuit->steps[i++].terms)
+        sums_arrange(&circuit->sums[i], addends + first, &circuit->steps[i],
+                     circuit->terms + first);
+}
+
 struct circuit *circuit_prune(struct circuit *draft, size_t operands, const struct layers *layers,
                               struct rmec_set wanted)
 {
     struct use *uses = calloc(operands, sizeof *uses);
     uint16_t *busy_until = calloc(operands, sizeof *busy_until);
-    struct circuit *circuit = malloc(sizeof *circuit + draft->step_count * sizeof *draft->steps +
-                                     draft->term_count * sizeof *draft->terms);
+    struct circuit *circuit = malloc(circuit_size(draft->step_count, draft->term_count));
     if (uses && busy_until && circuit) {
         size_t stored = (size_t)layers->n * layers->slices;
         for (size_t i = 0; i < stored; i++)
@@ -96,9 +102,12 @@ struct circuit *circuit_prune(struct circuit *draft, size_t operands, const stru
             terms -= draft->steps[number - 1].terms;
             trim_step(&draft->steps[number - 1], terms, uses, number);
         }
-        *circuit = (struct circuit){.steps = (struct step *)(circuit + 1)};
+        *circuit = (struct circuit){.sums = (struct sums *)(circuit + 1)};
+        struct addend *addends = (struct addend *)(circuit->sums + draft->step_count);
+        circuit->steps = (struct step *)(addends + draft->term_count);
         circuit->terms = (struct term *)(circuit->steps + draft->step_count);
         transcribe(circuit, draft, uses, busy_until, stored);
+        arrange(circuit, addends);
     } else {
         free(circuit);
         circuit = NULL;
