@@ -188,7 +188,7 @@ TEST(the_same_question_gives_the_same_plan)
     struct rmec_loss loss = {.lost = SET(2, 9), .unavailable = SET(4)};
     rmec_plan_destroy(make_plan(codes[1], (struct rmec_loss){.lost = SET(1)}));
     struct rmec_plan *plans[] = {make_plan(codes[0], loss), make_plan(codes[1], loss)};
-    assert_memory_equal(plans[0]->query_bytes, plans[1]->query_bytes, (size_t)16 * RMEC_MAX_QUERY);
+    assert_memory_equal(plans[0]->form, plans[1]->form, 16 * sizeof *plans[0]->form);
     for (size_t i = 0; i < 2; i++) {
         rmec_plan_destroy(plans[i]);
         rmec_code_destroy(codes[i]);

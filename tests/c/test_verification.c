@@ -1,3 +1,4 @@
+#include "family/plan.h"
 #include "support.h"
 
 struct scene {
@@ -182,6 +183,39 @@ TEST(rebuild_refuses_a_trace_that_is_short_repeated_missing_or_for_another_query
     scene_close(&scene);
 }
 
+static bool short_cut_holds(const struct scene *scene)
+{
+    const struct traces *traces = &scene->traces;
+    struct trace first;
+    struct rmec_report report;
+    const uint8_t *bodies[RMEC_MAX_FRAGMENTS];
+    struct signatures signatures[RMEC_MAX_FRAGMENTS];
+    return !trace_parse_header(traces->list[0].data, traces->list[0].size, &first, &report) &&
+           traces_match(traces->list, traces->count, &first, scene->plan->helpers,
+                        scene->plan->form, bodies, signatures);
+}
+
+/* The headers of 28+4 are too many for one call of the CRC. */
+TEST(the_one_crc_of_all_headers_passes_sound_ones_and_no_flipped_bit)
+{
+    static const char *const specs[] = {"10+4", "28+4", "rm_layered:6+3"};
+    for (size_t s = 0; s < COUNT_OF(specs); s++) {
+        struct scene scene;
+        scene_open(&scene, specs[s], (struct rmec_loss){.lost = SET(0)}, 900);
+        assert_true(short_cut_holds(&scene));
+        for (size_t i = 0; i < scene.traces.count; i++) {
+            uint8_t *header = (uint8_t *)scene.traces.list[i].data;
+            size_t size = scene.plan->form[scene.traces.index[i]].header_size;
+            for (size_t bit = 0; bit < 8 * size; bit++) {
+                header[bit / 8] ^= (uint8_t)(1U << bit % 8);
+                assert_false(short_cut_holds(&scene));
+                header[bit / 8] ^= (uint8_t)(1U << bit % 8);
+            }
+        }
+        scene_close(&scene);
+    }
+}
+
 TEST(with_no_redundancy_the_result_says_so_and_still_refuses_another_stripe)
 {
     struct scene scene;
@@ -340,6 +374,7 @@ int main(void)
         cmocka_unit_test(rotten_helpers_are_named_where_the_code_allows),
         cmocka_unit_test(
             rebuild_refuses_a_trace_that_is_short_repeated_missing_or_for_another_query),
+        cmocka_unit_test(the_one_crc_of_all_headers_passes_sound_ones_and_no_flipped_bit),
         cmocka_unit_test(with_no_redundancy_the_result_says_so_and_still_refuses_another_stripe),
         cmocka_unit_test(a_helper_refuses_a_malformed_query_or_a_fragment_that_fails_its_checksum),
         cmocka_unit_test(verify_finds_silent_damage_in_a_whole_stripe),

@@ -20,60 +20,81 @@ typedef uint32_t four_planes __attribute__((vector_size(16), aligned(4), may_ali
     }
 #define FOUR(f, n) f(n), f((n) + 1), f((n) + 2), f((n) + 3)
 
-/* Adds what four bits of the coefficients make of four planes to the unreduced product. */
-static inline void add_products(const struct code *code, const gf_elem *word,
-                                const struct signatures *signatures, unsigned bit, unsigned plane,
-                                uint32_t *product)
+#define QUADS (MAX_PLANES / 4)
+#define INLINE static inline __attribute__((always_inline))
+
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): `i` is declared here. */
+#define FOUR_TIMES(i) _Pragma("GCC unroll 4") for (unsigned i = 0; i < 4; i++)
+
+/* Sum j is that of four planes of the fragments whose coefficients have bit `bit + j`. */
+INLINE void sum_by_bit(four_planes sum[4], const struct code *code, const gf_elem *word,
+                       const struct signatures *signatures, unsigned bit, size_t quad)
 {
     static const four_planes masks[16][4] = {FOUR(NIBBLE, 0), FOUR(NIBBLE, 4), FOUR(NIBBLE, 8),
                                              FOUR(NIBBLE, 12)};
-    four_planes sum[4] = {{0}};
-    for (unsigned i = 0; i < code->n; i++) {
-        four_planes planes = *(const four_planes *)&signatures[i].plane[plane];
-#pragma GCC unroll 4
-        for (unsigned j = 0; j < 4; j++)
+    FOUR_TIMES (j)
+        sum[j] = (four_planes){0};
+    for (size_t i = 0; i < code->n; i++) {
+        four_planes planes = *(const four_planes *)&signatures[i].plane[4 * quad];
+        FOUR_TIMES (j)
             sum[j] ^= planes & masks[word[i] >> bit & 15][j];
     }
-    /* Each word of the product is written once, since a second write would wait for the first. */
-    uint32_t terms[7] = {0};
-#pragma GCC unroll 16
-    for (unsigned j = 0; j < 16; j++)
-        terms[j / 4 + j % 4] ^= sum[j / 4][j % 4];
-#pragma GCC unroll 7
-    for (unsigned j = 0; j < 7; j++)
-        product[bit + plane + j] ^= terms[j];
 }
 
-/* The sum of word[i] * signatures[i], in the first w words of `product`. Every rebuild takes
- * several, so it does not branch on the coefficients. The planes past the w-th are zero. */
-static void syndrome(const struct code *code, const gf_elem *word,
-                     const struct signatures *signatures, uint32_t product[2 * MAX_PLANES])
+/* Each plane moves up by one. The modulus's highest bit clears the one that passes the w-th. */
+INLINE void times_x(four_planes value[QUADS], unsigned w, unsigned modulus)
 {
-#pragma GCC unroll 8
-    for (unsigned plane = 0; plane < 2 * MAX_PLANES; plane += 4)
-        *(four_planes *)&product[plane] = (four_planes){0};
-    for (unsigned bit = 0; bit < code->w; bit += 4)
-        for (unsigned plane = 0; plane < code->w; plane += 4)
-            add_products(code, word, signatures, bit, plane, product);
-    /* The modulus's highest bit clears the plane that is reduced. */
-    for (unsigned shift = code->w - 1; shift-- > 0;) {
-        uint32_t top = product[shift + code->w];
-        for (unsigned bits = code->field.modulus; bits; bits &= bits - 1)
-            product[shift + (unsigned)__builtin_ctz(bits)] ^= top;
+    uint32_t top = value[(w - 1) / 4][(w - 1) % 4];
+    for (unsigned quad = (w + 3) / 4; quad-- > 0;) {
+        four_planes old = value[quad];
+        four_planes bits = (four_planes)((modulus >> 4 * quad & (four_planes){1, 2, 4, 8}) != 0);
+        value[quad] = (four_planes){old[3], old[0], old[1], old[2]} ^ (top & bits);
+        value[quad] ^= (old[3] ^ (quad ? value[quad - 1][3] : 0)) & (four_planes){UINT32_MAX};
     }
+}
+
+INLINE void syndrome_of_width(four_planes product[QUADS], unsigned w, const struct code *code,
+                              const gf_elem *word, const struct signatures *signatures)
+{
+    unsigned quads = (w + 3) / 4;
+    FOUR_TIMES (quad)
+        product[quad] = (four_planes){0};
+    for (unsigned nibble = quads; nibble-- > 0;) {
+        four_planes sum[QUADS][4];
+        for (unsigned quad = 0; quad < quads; quad++)
+            sum_by_bit(sum[quad], code, word, signatures, 4 * nibble, quad);
+        FOUR_TIMES (j) {
+            times_x(product, w, code->field.modulus);
+            for (unsigned quad = 0; quad < quads; quad++)
+                product[quad] ^= sum[quad][3 - j];
+        }
+    }
+}
+
+/* The sum of word[i] * signatures[i], by Horner's rule. Every rebuild takes several, so it does not
+ * branch on the coefficients, and the commonest widths are compiled apart. */
+static void syndrome(four_planes product[restrict QUADS], const struct code *code,
+                     const gf_elem *word, const struct signatures *signatures)
+{
+    if (code->w == 4)
+        syndrome_of_width(product, 4, code, word, signatures);
+    else if (code->w == 8)
+        syndrome_of_width(product, 8, code, word, signatures);
+    else
+        syndrome_of_width(product, code->w, code, word, signatures);
 }
 
 bool consistency_holds(const struct relations *relations, struct rmec_set indexes,
                        const struct signatures *signatures)
 {
-    uint32_t bits = 0;
+    four_planes bits = {0};
     SET_FOR_EACH (index, &indexes) {
-        uint32_t sum[2 * MAX_PLANES];
-        syndrome(relations->code, relation(relations, index), signatures, sum);
-        for (unsigned plane = 0; plane < relations->code->w; plane++)
-            bits |= sum[plane];
+        four_planes sum[QUADS];
+        syndrome(sum, relations->code, relation(relations, index), signatures);
+        FOUR_TIMES (quad)
+            bits |= sum[quad];
     }
-    return !bits;
+    return !(bits[0] | bits[1] | bits[2] | bits[3]);
 }
 
 /* An error in fragment i moves each of the 32 syndromes along column i of the checks. So with the
@@ -129,13 +150,14 @@ static void load_vectors(const struct quotient *quotient, const struct relations
     const struct code *code = quotient->code;
     unsigned check = 0;
     SET_FOR_EACH (spare, &relations->spares) {
-        uint32_t sum[2 * MAX_PLANES];
-        syndrome(code, relation(relations, spare), signatures, sum);
+        four_planes sum[QUADS];
+        syndrome(sum, code, relation(relations, spare), signatures);
         for (unsigned i = 0; i < code->n; i++)
             vector_at(quotient, i)[check] = relation(relations, spare)[i];
         for (unsigned bit = 0; bit < SIGNATURE_BITS; bit++)
             for (unsigned p = 0; p < code->w; p++)
-                vector_at(quotient, code->n + bit)[check] |= (gf_elem)((sum[p] >> bit & 1) << p);
+                vector_at(quotient, code->n + bit)[check] |=
+                    (gf_elem)((sum[p / 4][p % 4] >> bit & 1) << p);
         check++;
     }
 }

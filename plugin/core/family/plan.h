@@ -4,15 +4,15 @@
 
 #include "codes/consistency.h"
 #include "formats/header.h"
-#include "formats/query.h"
+#include "formats/trace.h"
 
 struct rmec_plan {
     const struct rmec_code *code;
     const char *method;
     struct rmec_set lost;
     struct rmec_set helpers;
-    struct query *query; /* by fragment index */
-    uint8_t (*query_bytes)[RMEC_MAX_QUERY];
+    struct query *query;     /* by fragment index */
+    struct trace_form *form; /* of each answer, likewise */
     bool verifies;
     bool assumes_field; /* no check would show fragments that were written in another field */
     void *proof;        /* the family's own: what it needs to rebuild */

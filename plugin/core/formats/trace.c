@@ -1,6 +1,8 @@
 #include "formats/trace.h"
 
 #include "base/report.h"
+#include "kernels/crc.h"
+#include "kernels/tiles.h"
 
 enum {
     AT_MAGIC = 0,
@@ -49,18 +51,29 @@ size_t trace_header_size(const struct query *query)
                     HEADER_ALIGNMENT);
 }
 
-static size_t body_size(const struct query *query, size_t payload_size)
+/* A trace's body is some planes, or some slices and their checks. */
+static size_t body_parts(const struct query *query)
+{
+    return query->family == FAMILY_LAYERED ? query_slices_sent(query) : query->bits;
+}
+
+static size_t part_size(const struct query *query, size_t payload_size)
 {
     if (query->family == FAMILY_LAYERED)
-        return query_slices_sent(query) * (payload_size / query_slices(query)) +
-               query_bits_read(query) / 8 * CHECK_SIZE;
+        return payload_size / query_slices(query);
     struct layout layout = query_layout(query, payload_size);
-    return query->bits * layout_plane_size(&layout);
+    return layout_plane_size(&layout);
+}
+
+static size_t body_checks_size(const struct query *query)
+{
+    return query->family == FAMILY_LAYERED ? query_bits_read(query) / 8 * CHECK_SIZE : 0;
 }
 
 size_t trace_size(const struct query *query, size_t payload_size)
 {
-    return trace_header_size(query) + body_size(query, payload_size);
+    return trace_header_size(query) + body_parts(query) * part_size(query, payload_size) +
+           body_checks_size(query);
 }
 
 bool query_fits(const struct query *query, const struct header *header)
@@ -129,10 +142,43 @@ enum rmec_status trace_parse_header(const uint8_t *bytes, size_t size, struct tr
     return RMEC_OK;
 }
 
-unsigned trace_claimed_index(struct rmec_buffer trace)
+void trace_form_of(struct trace_form *form, const struct query *query)
 {
-    return trace.data && trace.size > AT_INDEX ? ((const uint8_t *)trace.data)[AT_INDEX]
-                                               : RMEC_MAX_FRAGMENTS;
+    *form = (struct trace_form){.query_size = (uint8_t)query_size(query),
+                                .format = (uint8_t)query_version(query),
+                                .signatures_size = (uint8_t)signatures_size(query),
+                                .header_size = (uint8_t)trace_header_size(query),
+                                .parts = (uint16_t)body_parts(query),
+                                .checks_size = (uint16_t)body_checks_size(query)};
+    query_write(query, form->query);
+}
+
+/* One CRC of many headers takes a fraction of the time of one each. Bytes that end with their own
+ * CRC have this one, so a header that starts with it added takes the CRC on as if from the start.
+ */
+#define CRC_OF_SOUND_BYTES 0x2144df1cU
+
+struct chain {
+    uint32_t crc;
+    size_t size;
+    _Alignas(HEADER_ALIGNMENT) uint8_t bytes[1024];
+};
+
+static uint32_t chain_flush(struct chain *chain)
+{
+    chain->crc = crc_update(chain->crc, chain->bytes, chain->size);
+    chain->size = 0;
+    return chain->crc;
+}
+
+static void chain_add(struct chain *chain, const uint8_t *header, size_t size)
+{
+    if (chain->size + size > sizeof chain->bytes)
+        chain_flush(chain);
+    uint8_t *copy = chain->bytes + chain->size;
+    copy_short(copy, header, size);
+    store32(copy, load32(header) ^ CRC_OF_SOUND_BYTES);
+    chain->size += size;
 }
 
 static bool same_fields(const uint8_t *a, const uint8_t *b, size_t first, size_t end)
@@ -140,24 +186,43 @@ static bool same_fields(const uint8_t *a, const uint8_t *b, size_t first, size_t
     return memcmp(a + first, b + first, end - first) == 0;
 }
 
-const uint8_t *trace_match(struct rmec_buffer trace, const uint8_t *model,
-                           const struct query *query, const uint8_t *query_bytes,
-                           struct signatures *signatures)
+static bool has_form(struct rmec_buffer trace, const struct trace_form *form, size_t part,
+                     const uint8_t *model)
 {
     const uint8_t *bytes = trace.data;
-    size_t header_size = trace_header_size(query);
-    size_t length = query_size(query);
-    if (trace.size != header_size + body_size(query, load32(model + AT_PAYLOAD_SIZE)) ||
-        !same_fields(bytes, model, AT_MAGIC, AT_FORMAT) ||
-        bytes[AT_FORMAT] != query_version(query) ||
-        !same_fields(bytes, model, AT_CHECKSUM_TYPE, AT_HEADER_SIZE) ||
-        bytes[AT_HEADER_SIZE] != header_size ||
-        !same_fields(bytes, model, AT_LIBRARY_VERSION, AT_QUERY) ||
-        memcmp(bytes + AT_QUERY, query_bytes, length) != 0 ||
-        (bytes != model && !crc_holds(bytes, header_size)))
-        return NULL;
-    memcpy(signatures->plane, bytes + AT_QUERY + length, signatures_size(query));
-    return bytes + header_size;
+    return trace.size == form->header_size + form->parts * part + form->checks_size &&
+           same_fields(bytes, model, AT_MAGIC, AT_FORMAT) && bytes[AT_FORMAT] == form->format &&
+           same_fields(bytes, model, AT_CHECKSUM_TYPE, AT_HEADER_SIZE) &&
+           bytes[AT_HEADER_SIZE] == form->header_size &&
+           same_fields(bytes, model, AT_LIBRARY_VERSION, AT_QUERY) &&
+           memcmp(bytes + AT_QUERY, form->query, form->query_size) == 0;
+}
+
+bool traces_match(const struct rmec_buffer *traces, size_t count, const struct trace *first,
+                  struct rmec_set helpers, const struct trace_form *forms, const uint8_t **bodies,
+                  struct signatures *signatures)
+{
+    size_t part = part_size(&first->query, first->header.identity.payload_size);
+    struct chain chain;
+    chain.crc = CRC_OF_SOUND_BYTES;
+    chain.size = 0;
+    struct rmec_set answered = {{0}};
+    for (const struct rmec_buffer *trace = traces; trace < traces + count; trace++) {
+        const uint8_t *bytes = trace->data;
+        if (!bytes || trace->size <= AT_INDEX)
+            return false;
+        unsigned index = bytes[AT_INDEX];
+        if (!rmec_set_has(&helpers, index) || rmec_set_has(&answered, index) ||
+            !has_form(*trace, &forms[index], part, traces->data))
+            return false;
+        const struct trace_form *form = &forms[index];
+        rmec_set_add(&answered, index);
+        chain_add(&chain, bytes, form->header_size);
+        copy_short((uint8_t *)signatures[index].plane, bytes + AT_QUERY + form->query_size,
+                   form->signatures_size);
+        bodies[index] = bytes + form->header_size;
+    }
+    return chain_flush(&chain) == CRC_OF_SOUND_BYTES;
 }
 
 static uint32_t witness_crc(const struct query *query, const uint8_t *bytes)

@@ -23,15 +23,26 @@ size_t trace_size(const struct query *query, size_t payload_size);
 enum rmec_status trace_parse_header(const uint8_t *bytes, size_t size, struct trace *trace,
                                     struct rmec_report *report);
 
-/* The helper that a trace names, or RMEC_MAX_FRAGMENTS. Nothing is checked. */
-unsigned trace_claimed_index(struct rmec_buffer trace);
+/* What the answer to a query looks like, whatever its stripe. */
+struct trace_form {
+    uint8_t query[RMEC_MAX_QUERY]; /* as it is sent */
+    uint8_t query_size;
+    uint8_t format;
+    uint8_t signatures_size;
+    uint8_t header_size;
+    uint16_t parts; /* of the body: its planes or slices */
+    uint16_t checks_size;
+};
 
-/* A short cut for a stripe's traces once one is known. `model` has a header that parsed. If
- * `trace` is whole and sound, answers `query`, which is for the model's layout, and says the same
- * of its stripe and style, this fills in the signatures and returns the body. If not, NULL. */
-const uint8_t *trace_match(struct rmec_buffer trace, const uint8_t *model,
-                           const struct query *query, const uint8_t *query_bytes,
-                           struct signatures *signatures);
+void trace_form_of(struct trace_form *form, const struct query *query);
+
+/* A short cut for a stripe's traces once the header of the first has parsed, as `first`. It holds
+ * if each is whole and sound, is from another of `helpers`, has that helper's form, and says the
+ * same of its stripe and style. The bodies and signatures are then filled in. All arrays but
+ * `traces` go by fragment index, and the forms are for the layout of the first's query. */
+bool traces_match(const struct rmec_buffer *traces, size_t count, const struct trace *first,
+                  struct rmec_set helpers, const struct trace_form *forms, const uint8_t **bodies,
+                  struct signatures *signatures);
 
 /* For a whole trace whose header parsed: false if that header has a CRC that the rest fails. */
 bool trace_body_holds(const struct trace *trace, const uint8_t *bytes);

@@ -110,26 +110,14 @@ static bool all_as_expected(struct answers *answers, const struct inquiry *inqui
     const struct rmec_plan *plan = inquiry->plan;
     struct rmec_report ignored;
     struct trace first;
-    if (!inquiry->count ||
+    if (!inquiry->count || inquiry->count != set_count(plan->helpers) ||
         parse(plan->code, inquiry->traces[0], answers->present, &first, &ignored) ||
-        !was_asked(inquiry, &first))
-        return false;
-    struct rmec_set answered = {{0}};
-    for (size_t i = 0; i < inquiry->count; i++) {
-        unsigned index = trace_claimed_index(inquiry->traces[i]);
-        if (!rmec_set_has(&plan->helpers, index) || rmec_set_has(&answered, index))
-            return false;
-        answers->body[index] =
-            trace_match(inquiry->traces[i], inquiry->traces[0].data, &plan->query[index],
-                        plan->query_bytes[index], &answers->signatures[index]);
-        if (!answers->body[index])
-            return false;
-        rmec_set_add(&answered, index);
-    }
-    if (!set_equal(answered, plan->helpers))
+        !was_asked(inquiry, &first) ||
+        !traces_match(inquiry->traces, inquiry->count, &first, plan->helpers, plan->form,
+                      answers->body, answers->signatures))
         return false;
     answers->header = first.header;
-    answers->present = answered;
+    answers->present = plan->helpers;
     return true;
 }
 

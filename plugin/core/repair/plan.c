@@ -13,8 +13,8 @@ struct rmec_plan *plan_new(const struct rmec_code *code, struct rmec_set lost)
     plan->code = code;
     plan->lost = lost;
     plan->query = calloc(code->n, sizeof *plan->query);
-    plan->query_bytes = calloc(code->n, sizeof *plan->query_bytes);
-    if (plan->query && plan->query_bytes)
+    plan->form = calloc(code->n, sizeof *plan->form);
+    if (plan->query && plan->form)
         return plan;
     rmec_plan_destroy(plan);
     return NULL;
@@ -28,7 +28,7 @@ enum rmec_status plan_deliver(struct rmec_plan *plan, enum rmec_status status,
         return status;
     }
     SET_FOR_EACH (index, &plan->helpers)
-        query_write(&plan->query[index], plan->query_bytes[index]);
+        trace_form_of(&plan->form[index], &plan->query[index]);
     *result = plan;
     return RMEC_OK;
 }
@@ -56,7 +56,7 @@ void rmec_plan_destroy(struct rmec_plan *plan)
     if (plan->proof)
         plan->code->family->forget(plan->proof);
     free(plan->query);
-    free(plan->query_bytes);
+    free(plan->form);
     free(plan);
 }
 
@@ -69,7 +69,7 @@ struct rmec_buffer rmec_plan_query(const struct rmec_plan *plan, unsigned index)
 {
     if (!rmec_set_has(&plan->helpers, index))
         return (struct rmec_buffer){NULL, 0};
-    return (struct rmec_buffer){plan->query_bytes[index], query_size(&plan->query[index])};
+    return (struct rmec_buffer){plan->form[index].query, plan->form[index].query_size};
 }
 
 unsigned rmec_plan_bits(const struct rmec_plan *plan, unsigned index)
