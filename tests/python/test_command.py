@@ -75,20 +75,20 @@ def test_a_damaged_file_counts_as_lost_and_is_named(tmp_path, spec, damage):
     assert "(missing 2 10 11 12 13)" in archives.refuse()
 
 
-@pytest.mark.parametrize("doubled", [(1,), (0, 1)])
 @pytest.mark.parametrize("spec", ["1+2", "2+2", "rm_layered:4+2"])
-def test_archives_that_were_written_twice_over_are_not_a_longer_file(tmp_path, spec, doubled):
+def test_archives_that_were_written_twice_over_are_not_a_longer_file(tmp_path, spec):
     """One segment has no mark of its end, so the others could as well be cut short."""
     archives = Archives(tmp_path, spec, 100)
-    for index in doubled:
+    for index in (0, 1):
         archives.change(index, lambda data: data * 2)
     assert "name the files of one length" in archives.refuse()
-    archives.remove(*doubled)
+    archives.remove(0, 1)
     archives.decode()
 
 
+@pytest.mark.parametrize("size", [500, 35000])
 @pytest.mark.parametrize(
-    "size, extend", [(500, lambda data: data + bytes(len(data))), (35000, lambda data: data * 2)]
+    "extend", [lambda data: data + bytes(len(data)), lambda data: data * 2], ids=["zeros", "twice"]
 )
 def test_bytes_after_the_end_are_named_and_repaired(tmp_path, size, extend):
     archives = Archives(tmp_path, "4+2", size)

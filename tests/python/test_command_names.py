@@ -168,18 +168,35 @@ RUINS = {
 @pytest.mark.parametrize("size", [3000, len(DATA)], ids=["one segment", "three"])
 @pytest.mark.parametrize("ruin", RUINS)
 @pytest.mark.parametrize("disks", ["012345", "abcdef"])
-def test_the_last_archive_is_not_taken_for_a_forgotten_result(tmp_path, disks, ruin, size):
+def test_a_forgotten_result_does_not_cost_the_last_archive(tmp_path, disks, ruin, size):
     paths = lay_out(tmp_path, lambda i: f"d{disks[i]}/photo", archives_of(DATA[:size]))
     paths[5].write_bytes(RUINS[ruin](paths[5].read_bytes()))
     before = tree(tmp_path)
-    assert "-o OUT" in command("decode", *paths, status=1).stderr
+    if ruin == "sound" or (size > 3000 and ruin != "all zeroed"):
+        assert "holds fragments" in command("decode", *paths, status=1).stderr
+    else:
+        assert "photo.foreign1" in command("decode", *paths).stderr
+        assert paths[5].read_bytes() == DATA[:size]
+        paths[5].with_suffix(".foreign1").replace(paths[5])
     assert tree(tmp_path) == before
 
-    out = tmp_path / "photo"
+    out = tmp_path / "result"
     for words in (("-o", out, *paths), (*paths, "--output", out), (*paths, out)):
         out.write_bytes(b"an earlier result")
         command("decode", *words)
         assert tree(tmp_path) == {**before, out: DATA[:size]}
+
+
+@pytest.mark.parametrize("old", [b"", b"a short one", DATA[::-1]], ids=["empty", "short", "long"])
+def test_a_result_may_have_the_name_that_the_archives_have(tmp_path, old):
+    paths = lay_out(tmp_path, "disk{}/photo".format, archives_of(DATA))
+    paths.pop(2).unlink()
+    before, out = tree(tmp_path), tmp_path / "back/photo"
+    out.parent.mkdir()
+    out.write_bytes(old)
+    command("decode", *paths, out)
+    kept = {out.with_suffix(".foreign1"): old} if old == b"a short one" else {}
+    assert tree(tmp_path) == {**before, out: DATA, **kept}
 
 
 def test_no_result_replaces_an_archive_that_has_only_lost_its_start(tmp_path):

@@ -4,6 +4,7 @@ import random
 import re
 import resource
 import subprocess
+from itertools import product
 
 import pytest
 
@@ -15,12 +16,12 @@ DATA = noise(5 * SEGMENT)
 either_kind = pytest.mark.parametrize("numbered", [True, False], ids=["numbered", "unnumbered"])
 
 
-def fragments_of(folder, data, spec, numbered):
-    """For each archive, the list of its fragments. They all have CRCs."""
+def fragments_of(folder, data, spec, numbered, crc32=True):
+    """For each archive, the list of its fragments. Numbered ones always have CRCs."""
     code = rmec.Code(spec)
     if not numbered:
         segments = [data[at : at + SEGMENT] for at in range(0, len(data), SEGMENT)]
-        return [list(row) for row in zip(*(code.encode(s, crc32=True) for s in segments))]
+        return [list(row) for row in zip(*(code.encode(s, crc32=crc32) for s in segments))]
     command("encode", "--code", spec, "--segment-size", SEGMENT, "-", folder, input=data)
     size, archives = code.fragment_size(SEGMENT), []
     for index in range(code.n):
@@ -60,15 +61,28 @@ WRONG_FRAGMENTS = {
 }
 
 
-@either_kind
-@pytest.mark.parametrize("wrong", WRONG_FRAGMENTS)
-@pytest.mark.parametrize("places", [(1, 2, 3), (4, 4, 1, 1, 2, 2), (0, 1, 1, 3, 3)], ids=str)
-def test_a_wrong_fragment_costs_its_own_segment_alone(tmp_path, numbered, wrong, places):
-    ours, theirs = (fragments_of(tmp_path, d, "4+2", numbered) for d in (DATA, DATA[::-1]))
+def store_with_wrong_fragments(folder, numbered, wrong, places):
+    """Archive i gets one at places[i]. Returns the paths, and the sound fragments."""
+    ours, theirs = (fragments_of(folder, d, "4+2", numbered) for d in (DATA, DATA[::-1]))
     archives = [list(fragments) for fragments in ours]
     for index, place in enumerate(places):
         archives[index][place] = WRONG_FRAGMENTS[wrong](ours, theirs, index, place)
-    paths = store(tmp_path, archives, "d{}/photo")
+    return store(folder, archives, "d{}/photo"), ours
+
+
+@pytest.mark.parametrize(
+    "numbered, wrong, places",
+    [
+        *product([True, False], WRONG_FRAGMENTS, [(1, 2, 3), (1, 3, 4), (1, 2, 3, 4)]),
+        *product([True], [*WRONG_FRAGMENTS][:3], [(4, 4, 1, 1, 2, 2)]),
+        *product([True], [*WRONG_FRAGMENTS][:2], [(0, 1, 1, 3, 3)]),
+        (False, "another archive's", (4, 4, 1, 1, 2, 2)),
+        (True, "another file's", (0, 1, 2)),
+    ],
+    ids=str,
+)
+def test_a_wrong_fragment_costs_its_own_segment_alone(tmp_path, numbered, wrong, places):
+    paths, ours = store_with_wrong_fragments(tmp_path, numbered, wrong, places)
     before = tree(tmp_path)
     result = command("decode", *paths, "-")
     assert result.stdout == DATA
@@ -78,17 +92,25 @@ def test_a_wrong_fragment_costs_its_own_segment_alone(tmp_path, numbered, wrong,
     assert {*before.values()} <= {*tree(tmp_path).values()}
 
 
+@either_kind
+@pytest.mark.parametrize("places", [(4, 4, 1, 1, 2, 2), (0, 1, 1, 3, 3)], ids=str)
+def test_an_archive_that_may_be_another_files_does_not_decide_a_vote(tmp_path, numbered, places):
+    """Up to that vote, these are the bytes of copies that were cut off at different places."""
+    paths, _ = store_with_wrong_fragments(tmp_path, numbered, "another file's", places)
+    assert "is foreign" in command("decode", *paths, "-", status=1).stderr
+
+
 @pytest.mark.parametrize("data", [DATA, bytes(len(DATA))], ids=["noise", "zeros"])
 @pytest.mark.parametrize(
     "rest",
     [
         lambda rest: rest,
-        lambda rest: rest[:1],
+        lambda rest: rest[:2],
         lambda rest: [rest[0][:8]],
         lambda rest: [flip(rest[0], 60)],
         lambda rest: [bytes(len(rest[0])), *rest[1:]],
     ],
-    ids=["whole", "one more", "part of a header", "a damaged header", "after a hole"],
+    ids=["whole", "two more", "part of a header", "a damaged header", "after a hole"],
 )
 def test_one_archive_that_goes_on_shows_that_the_others_are_cut_short(tmp_path, data, rest):
     archives = fragments_of(tmp_path, data, "4+2", numbered=False)
@@ -96,6 +118,15 @@ def test_one_archive_that_goes_on_shows_that_the_others_are_cut_short(tmp_path, 
     short[2] += rest(archives[2][1:])
     store(tmp_path, short)
     assert "2.frag goes on, so they may be cut short" in refusal(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "data, crc32", [(DATA, True), (bytes(1200), False)], ids=["noise", "zeros"]
+)
+def test_one_more_fragment_shows_it_too_unless_encode_may_have_written_it(tmp_path, data, crc32):
+    archives = fragments_of(tmp_path, data, "4+2", numbered=False, crc32=crc32)
+    store(tmp_path, [archives[0][:2], *(fragments[:1] for fragments in archives[1:])])
+    assert "0.frag goes on, so they may be cut short" in refusal(tmp_path)
 
 
 @pytest.mark.parametrize("kept", [1, 4, 5, 79, 80, 81])

@@ -16,7 +16,7 @@ BACKENDS = ("isa_l_rs_cauchy", "isa_l_rs_vand", "liberasurecode_rs_vand", "jeras
 # The most that any single loss may cost, in planes, for each backend in turn.
 FIGURES = {
     "4+2": (24, 24, 50, 51),
-    "6+3": (33, 32, 74, 70),
+    "6+3": (32, 32, 74, 70),
     "8+3": (44, 43, 100, 100),
     "8+4": (42, 43, 86, 92),
     "10+4": (50, 56, 102, 109),

@@ -52,7 +52,7 @@ def test_the_backend_can_be_dlopened_alone(tmp_path):
     assert ctypes.c_int.in_dll(backend, "backend_rm_trace").value == 182
 
 
-@pytest.mark.parametrize("spec", ["4+2", "isa_l_rs_vand:4+2"])
+@pytest.mark.parametrize("spec", ["4+2", "isa_l_rs_vand:4+2", "isa_l_rs_cauchy:4+2"])
 def test_the_tool_regenerates_the_stored_schemes(spec):
     table = (SOURCE / "plugin/core/schemes/stored.inc").read_text().splitlines()
     stored = [line for line in table if line.startswith(f'{{"{spec}",')]

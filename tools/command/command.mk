@@ -6,8 +6,9 @@ rmec_SOURCES += \
 	%D%/verbs/compare.c %D%/verbs/decode.c %D%/verbs/encode.c %D%/verbs/plan.c \
 	%D%/verbs/rebuild.c %D%/verbs/repair.c %D%/verbs/trace.c %D%/verbs/verify.c
 rmec_SOURCES += \
-	%D%/stripe/destination.c %D%/stripe/destination.h %D%/stripe/roster.c %D%/stripe/roster.h \
-	%D%/stripe/survey.c %D%/stripe/survey.h %D%/stripe/vote.c %D%/stripe/vote.h
+	%D%/stripe/destination.c %D%/stripe/destination.h %D%/stripe/ending.c \
+	%D%/stripe/ending.h %D%/stripe/roster.c %D%/stripe/roster.h %D%/stripe/survey.c \
+	%D%/stripe/survey.h %D%/stripe/vote.c %D%/stripe/vote.h
 rmec_SOURCES += \
 	%D%/archives/archive.c %D%/archives/archive.h %D%/archives/catalog.c \
 	%D%/archives/catalog.h %D%/archives/convention.c %D%/archives/convention.h \

@@ -8,7 +8,6 @@
 #include <unistd.h>
 
 #include "../terminal/terminal.h"
-#include "base/base.h"
 
 #define MOST_SEARCHED 64
 
@@ -55,20 +54,6 @@ bool archive_search(int fd, uint64_t *offset, size_t size, struct rmec_info *inf
         if (!archive_inspect(fd, *offset, info, &report))
             return true;
     return false;
-}
-
-/* Even a header that is cut short or damaged starts with the index and a size, of 4 bytes each. */
-enum tail archive_tail(const struct archive *archive, uint64_t offset, size_t size)
-{
-    uint8_t start[8] = {0};
-    struct rmec_info info;
-    size_t rest = min_size(archive_length(archive) - offset, RMEC_HEADER_SIZE);
-    if (!archive_read(archive->fd, start, min_size(rest, sizeof start), offset))
-        return UNCLEAR;
-    bool indexed = rest && load32(start) == archive->index;
-    if ((indexed && load32(start + 4)) || archive_search(archive->fd, &offset, size, &info))
-        return GOES_ON;
-    return indexed || rest == RMEC_HEADER_SIZE ? UNCLEAR : ENDS;
 }
 
 /* Our header names its code. Another backend's can be judged only with its whole fragment. */

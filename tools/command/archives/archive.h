@@ -25,6 +25,13 @@ enum verdict {
     FOREIGN /* it has a fragment that may be another file's */
 };
 
+/* An archive's part in the votes. */
+enum standing {
+    VOTES,
+    FILLS_IN, /* it has had a wrong fragment, but is taken for this file's */
+    LEFT_OUT  /* it has lost a vote, so it may be another file's */
+};
+
 struct archive {
     char *path;
     bool listed; /* by its own name, not as part of a directory */
@@ -37,8 +44,8 @@ struct archive {
     struct rmec_info info; /* the header that was read last */
 
     /* Set by votes. */
-    uint64_t standing; /* twice the offset of its last vote, plus 1 if it was among the chosen */
-    bool dismissed;    /* it has shown itself part of another file */
+    enum standing standing;
+    bool chosen; /* in the latest vote */
 
     /* For the members of a stripe. */
     bool member;
@@ -47,12 +54,8 @@ struct archive {
     int fd;
     enum verdict verdict;
     bool offered; /* it may have a fragment of this segment */
+    bool at_odds; /* it has no tags, and its bytes have disagreed with the others' */
 };
-
-static inline bool was_chosen(uint64_t standing)
-{
-    return standing & 1;
-}
 
 static inline bool is_conventional(const struct archive *archive)
 {
@@ -88,16 +91,6 @@ enum rmec_status archive_inspect(int fd, uint64_t offset, struct rmec_info *info
 
 /* Finds the first header among the next few fragments of `size` bytes, from *offset on. */
 bool archive_search(int fd, uint64_t *offset, size_t size, struct rmec_info *info);
-
-enum tail {
-    ENDS,    /* with nothing, or with a few bytes that are not the start of a header */
-    UNCLEAR, /* with bytes that may be a ruined fragment */
-    GOES_ON,
-    TAIL_KINDS
-};
-
-/* What a member has from `offset` on, after a fragment of `size` bytes. */
-enum tail archive_tail(const struct archive *archive, uint64_t offset, size_t size);
 
 /* Refuses a name for other output if it is that of an archive, even of one that has lost its start
  * and goes on with fragments of `size` bytes. */

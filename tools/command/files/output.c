@@ -198,6 +198,11 @@ bool output_keep_attributes(struct output *output, const char *original)
     return true;
 }
 
+const char *output_replaces(const struct output *output)
+{
+    return output->temporary[0] ? output->path : NULL;
+}
+
 bool output_write(struct output *output, const void *bytes, size_t size)
 {
     for (size_t done = 0; done < size;) {

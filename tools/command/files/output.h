@@ -20,6 +20,9 @@ struct output *output_open_archive(const char *path, const struct permissions *p
 /* Copies the attributes that programs keep beside a file, as Swift does an object's metadata. */
 bool output_keep_attributes(struct output *output, const char *original);
 
+/* The name that a commit will give it, or NULL if it is written directly. */
+const char *output_replaces(const struct output *output);
+
 bool output_write(struct output *output, const void *bytes, size_t size);
 
 /* Puts all of them on the disk. Skips NULL entries. */

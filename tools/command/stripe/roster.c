@@ -99,14 +99,29 @@ static bool admit_by_first_header(struct roster *roster)
         return REFUSE("%s", report.message);
     roster->code = roster->code ? roster->code : roster->detected;
     for (struct archive *file = catalog->files; file < catalog->end; file++)
-        if (was_chosen(file->standing) && !admit(roster, file, file->info.index))
+        if (file->chosen && !admit(roster, file, file->info.index))
             return false;
     return true;
 }
 
-/* Whether a file whose first header is ruined or wrong agrees with a member at its next one. It
- * must also be as long as a member or be named as an archive, which a tar file of them is not. */
-static bool agrees_later(const struct roster *roster, struct archive *file)
+static bool agrees_with_a_member(const struct roster *roster, const struct archive *file,
+                                 uint64_t offset)
+{
+    for (size_t i = 0; i < roster->count; i++) {
+        struct rmec_report report;
+        struct archive *member = roster->members[i];
+        if (!archive_inspect(member->fd, offset, &member->info, &report) &&
+            belongs_with(file, member))
+            return true;
+    }
+    return false;
+}
+
+/* Whether a file that the first vote did not choose may still be of this stripe, by its next
+ * header. If its first one is ruined, the later votes will tell; if that is another file's, the
+ * next must be this one's. It must also be as long as a member or be named as an archive, which a
+ * tar file of them is not. */
+static bool joins_later(const struct roster *roster, struct archive *file)
 {
     bool plausible = is_conventional(file);
     for (size_t i = 0; i < roster->count; i++)
@@ -118,14 +133,9 @@ static bool agrees_later(const struct roster *roster, struct archive *file)
     bool found = fd >= 0 && archive_search(fd, &offset, roster->first.size, &file->info);
     if (fd >= 0)
         close(fd);
-    for (size_t i = 0; found && i < roster->count; i++) {
-        struct rmec_report report;
-        struct archive *member = roster->members[i];
-        if (!archive_inspect(member->fd, offset, &member->info, &report) &&
-            belongs_with(file, member))
-            return file->info.index < rmec_code_n(roster->code);
-    }
-    return false;
+    return found && strcmp(file->info.spec, roster->first.spec) == 0 &&
+           file->info.index < rmec_code_n(roster->code) &&
+           (file->kind == NO_HEADER || agrees_with_a_member(roster, file, offset));
 }
 
 static int by_preference(const void *first, const void *second)
@@ -220,8 +230,8 @@ bool roster_open(struct roster *roster, char *const *operands, size_t count,
         return REFUSE("%s is one archive of %u; name its directory, or the others too", operands[0],
                       rmec_code_n(roster->code));
     for (struct archive *file = roster->catalog.files; file < roster->catalog.end; file++)
-        if (!file->member && !file->dismissed && file->kind >= NO_HEADER &&
-            agrees_later(roster, file) && !admit(roster, file, file->info.index))
+        if (!file->member && file->kind >= NO_HEADER && joins_later(roster, file) &&
+            !admit(roster, file, file->info.index))
             return false;
     learn_names(roster);
     if (!admit_vacancies(roster, true) || !admit_vacancies(roster, false))

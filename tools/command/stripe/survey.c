@@ -5,6 +5,7 @@
 #include "../files/input.h"
 #include "../terminal/terminal.h"
 #include "base/set.h"
+#include "ending.h"
 #include "vote.h"
 
 bool survey_open(struct survey *survey, char *const *operands, size_t count,
@@ -49,40 +50,10 @@ static void blame_misfit(struct survey *survey, struct archive *archive, const u
     enum rmec_status status = rmec_fragment_check(survey->code, fragment, survey->info.size, &own);
     if (!status && !survey->info.spec[0]) {
         roster_judge(&survey->roster, archive, FOREIGN, "at odds with the others", suspicion);
-        archive->standing = 2 * survey->offset;
+        archive->at_odds = true;
     }
     blame(survey, archive, status == RMEC_WRONG_CODE ? FOREIGN : DAMAGED,
           status ? own.message : "it disagrees with the others");
-}
-
-static bool may_follow(const struct survey *survey, const struct rmec_info *next)
-{
-    return segment_follows(&survey->info, next) && next->index < rmec_code_n(survey->code) &&
-           strcmp(next->spec, survey->roster.first.spec) == 0;
-}
-
-/* Only a numbered segment says whether it is the last. Otherwise the file ends where at least half
- * of its archives do and none goes on: that one may be the only one that was not cut short. */
-static bool find_end(const struct survey *survey, bool *end)
-{
-    *end = survey->info.segment && !survey->info.more;
-    if (!survey->offset || survey->info.segment || survey->info.more)
-        return true;
-    struct rmec_set with[TAIL_KINDS] = {{{0}}};
-    const char *longer = NULL;
-    for (size_t i = 0; i < survey->roster.count; i++) {
-        const struct archive *archive = survey->roster.members[i];
-        if (!was_chosen(archive->standing) || archive_length(archive) < survey->offset)
-            continue;
-        enum tail tail = archive_tail(archive, survey->offset, survey->info.size);
-        rmec_set_add(&with[tail], archive->index);
-        longer = tail == GOES_ON ? archive->path : longer;
-    }
-    *end = !longer && set_count(with[ENDS]) >= set_count(with[UNCLEAR]);
-    return !longer || !suffice(survey->code, with[ENDS]) ||
-           REFUSE("enough archives in %s to decode end after %llu bytes, but %s goes on, so they "
-                  "may be cut short; if you know which are right, name the files of one length",
-                  survey->roster.catalog.name, (unsigned long long)survey->offset, longer);
 }
 
 static void blame_the_overlong(struct survey *survey)
@@ -110,19 +81,22 @@ static size_t take_poll(struct survey *survey)
         struct rmec_report report;
         archive->offered = false;
         if (!survey->offset) {
-            archive->standing = 0;
-            archive->dismissed = false;
+            archive->standing = VOTES;
+            archive->at_odds = false;
         }
-        if (archive->dismissed || archive->fd < 0)
+        if (archive->fd < 0)
             continue;
         enum rmec_status status =
             archive_inspect(archive->fd, survey->offset, &archive->info, &report);
-        bool votes = !status && may_follow(survey, &archive->info);
-        if (votes)
+        if (!status && may_follow(&survey->roster, archive, &survey->info, &archive->info)) {
             survey->voters[count++] = archive;
-        if (!votes || archive->info.index != archive->index)
-            blame(survey, archive, status == RMEC_BAD_FRAGMENT ? DAMAGED : FOREIGN,
-                  status ? report.message : "a fragment is out of place");
+            continue;
+        }
+        archive->chosen = false;
+        blame(survey, archive, status == RMEC_BAD_FRAGMENT ? DAMAGED : FOREIGN,
+              status ? report.message : "a fragment is out of place");
+        if (status != RMEC_BAD_FRAGMENT && archive->standing == VOTES)
+            archive->standing = FILLS_IN;
     }
     return count;
 }
@@ -141,7 +115,7 @@ static void load(struct survey *survey, unsigned index)
     for (enum verdict verdict = SOUND; verdict <= FOREIGN; verdict++) {
         for (size_t i = 0; i < survey->roster.count; i++) {
             struct archive *archive = survey->source[index] = survey->roster.members[i];
-            if (archive->offered && archive->info.index == index && archive->verdict == verdict &&
+            if (archive->offered && archive->index == index && archive->verdict == verdict &&
                 read_fragment(survey, archive, survey_fragment(survey, index))) {
                 rmec_set_add(&survey->usable, index);
                 return;
@@ -155,7 +129,7 @@ bool survey_next(struct survey *survey)
 {
     bool end;
     survey->offset += survey->info.size;
-    if (!find_end(survey, &end))
+    if (!find_end(&survey->roster, &survey->info, survey->offset, &end))
         return false;
     if (end) {
         blame_the_overlong(survey);
@@ -170,7 +144,7 @@ bool survey_next(struct survey *survey)
     bool any = false;
     for (size_t i = 0; i < count; i++) {
         struct archive *archive = survey->voters[i];
-        if (!was_chosen(archive->standing))
+        if (!archive->chosen)
             blame(survey, archive, FOREIGN, "it has a fragment of another segment or file");
         else if (survey->offset + archive->info.size > archive_length(archive))
             blame(survey, archive, DAMAGED, "it is cut short");
@@ -219,12 +193,12 @@ bool survey_reject(struct survey *survey, const struct rmec_report *report)
 static const uint8_t *dissent_of(struct survey *survey, struct archive *archive)
 {
     uint8_t *copy = survey_fragment(survey, rmec_code_n(survey->code));
-    if (!archive->offered || archive == survey->source[archive->info.index] ||
+    if (!archive->offered || archive == survey->source[archive->index] ||
         !read_fragment(survey, archive, copy))
         return NULL;
-    bool same = memcmp(copy + RMEC_HEADER_SIZE,
-                       survey_fragment(survey, archive->info.index) + RMEC_HEADER_SIZE,
-                       survey->info.size - RMEC_HEADER_SIZE) == 0;
+    bool same =
+        memcmp(copy + RMEC_HEADER_SIZE, survey_fragment(survey, archive->index) + RMEC_HEADER_SIZE,
+               survey->info.size - RMEC_HEADER_SIZE) == 0;
     return same && !rmec_fragment_check(survey->code, copy, survey->info.size, NULL) ? NULL : copy;
 }
 
@@ -238,9 +212,9 @@ static bool is_unrivalled(struct survey *survey)
         struct archive *copy = survey->roster.members[i];
         if (!dissent_of(survey, copy))
             continue;
-        const struct archive *source = survey->source[copy->info.index];
+        const struct archive *source = survey->source[copy->index];
         if (!catalog->one_directory || source->numbered <= copy->numbered)
-            rmec_set_add(&disputed, copy->info.index);
+            rmec_set_add(&disputed, copy->index);
         if (2 * set_count(disputed) > rmec_code_k(survey->code))
             return REFUSE("%s holds several stripes that each could be meant, such as those of %s "
                           "and %s; name the files of one",

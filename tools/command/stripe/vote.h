@@ -1,10 +1,12 @@
 /* The rule for which archives belong together. It is applied to each segment in turn.
  *
- * Archives whose headers agree form a group. After the first segment, a group counts only if it
- * continues the file: the last time that any of its archives showed a header, one was chosen. The
- * group that can decode is chosen or, if none can, the largest; but in a directory that was given
- * alone, the N.frag names come first. A tie is refused. A losing group of more than k / 2 is
- * another file, and is out for good. Any other loser is out for this segment alone. */
+ * Archives whose headers agree form a group. The group that can decode is chosen or, if none can,
+ * the largest; a tie is refused. Before that, a group gives way to one that has an archive of the
+ * previous segment and, in a directory that was given alone, to one with the N.frag names.
+ *
+ * An archive that has had a wrong fragment never votes again. If it lost a vote, it does not even
+ * fill in for the chosen, until it has sided with them against a voter: where all agree, so may two
+ * versions of a file. */
 #ifndef RMEC_COMMAND_VOTE_H
 #define RMEC_COMMAND_VOTE_H
 

@@ -35,47 +35,49 @@ static bool decode_segment(struct decoder *decoder)
     }
 }
 
-static size_t depth_of(const char *path)
-{
-    size_t slashes = 0;
-    for (; *path; path++)
-        slashes += *path == '/';
-    return slashes;
-}
-
-/* With OUT forgotten, the last of a list takes its role, and may be too damaged to show that it is
- * an archive. A file may be that if it lies beside the one before, is as long as an archive, or is
- * named as a missing one would be. */
-static bool may_be_last_of_list(const struct roster *roster, const char *last, const char *before)
-{
-    struct stat status;
-    if (roster->catalog.one_directory || stat(last, &status) != 0 || !S_ISREG(status.st_mode))
-        return false;
-    bool likely = status.st_size && same_directory(last, before);
-    for (size_t i = 0; i < roster->count; i++)
-        likely |= status.st_size && status.st_size == roster->members[i]->status.st_size;
-    bool twin = !strcmp(path_name(last), path_name(before)) && depth_of(last) == depth_of(before);
-    struct rmec_set bad = roster_bad(roster);
-    SET_FOR_EACH (index, &bad)
-        likely |= twin || convention_fits(&roster->convention, last, index);
-    return likely;
-}
-
-/* `before` is the word before `path` if that ended the operands, and NULL if -o gave it. */
+/* `before` is the word before `path` if that ended a list of operands, and otherwise NULL. */
 static bool may_write(const struct roster *roster, const char *path, const char *before)
 {
     struct stat status;
     if (strcmp(path, "-") == 0)
         return true;
+    bool exists = stat(path, &status) == 0;
     for (size_t i = 0; i < roster->count; i++)
         if (same_path(path, roster->members[i]->path) ||
-            (stat(path, &status) == 0 && same_file(&status, &roster->members[i]->status)))
+            (exists && same_file(&status, &roster->members[i]->status)))
             return REFUSE("%s is one of the archives; choose another name for the result", path);
-    if (before && may_be_last_of_list(roster, path, before))
+    if (before && exists && S_ISREG(status.st_mode) && status.st_size &&
+        same_directory(path, before))
         return REFUSE("%s exists, and may just be the last archive of the list; name the result "
                       "with -o OUT",
                       path);
     return spare_archive(path, roster->first.size);
+}
+
+/* With OUT forgotten, the last archive of a list takes its role, and may have no header left to
+ * show what it is. It is then missing from the stripe, and is as long as the others, or shorter and
+ * named like them. */
+static bool may_be_ruined_archive(const struct roster *roster, const char *last, const char *before)
+{
+    struct stat status;
+    if (stat(last, &status) != 0 || !status.st_size || (uint64_t)status.st_size > roster->length)
+        return false;
+    struct rmec_set bad = roster_bad(roster);
+    SET_FOR_EACH (index, &bad)
+        if ((uint64_t)status.st_size == roster->length ||
+            strcmp(path_name(last), path_name(before)) == 0 ||
+            convention_fits(&roster->convention, last, index))
+            return true;
+    return false;
+}
+
+static bool commit(struct decoder *decoder, const char *path, const char *before)
+{
+    const char *replaced = output_replaces(decoder->output);
+    if (before && replaced && may_be_ruined_archive(&decoder->survey.roster, path, before) &&
+        !(outputs_flush(&decoder->output, 1) && archive_set_aside(replaced)))
+        return false;
+    return outputs_commit(&decoder->output, 1);
 }
 
 enum exit_code run_decode(const struct request *request)
@@ -85,8 +87,10 @@ enum exit_code run_decode(const struct request *request)
     const struct roster *roster = &survey->roster;
     size_t count = request->operand_count - !request->output;
     const char *path = request->output ? request->output : request->operands[count];
-    bool ok = survey_open(survey, request->operands, count, request->code, FOR_READING) &&
-              may_write(roster, path, request->output ? NULL : request->operands[count - 1]);
+    bool ok = survey_open(survey, request->operands, count, request->code, FOR_READING);
+    const char *before =
+        request->output || roster->catalog.one_directory ? NULL : request->operands[count - 1];
+    ok = ok && may_write(roster, path, before);
     if (ok) {
         struct permissions permissions =
             permissions_from(archive_typical(roster->members, roster->count)->fd);
@@ -96,7 +100,7 @@ enum exit_code run_decode(const struct request *request)
         ok = decode_segment(&decoder);
         progress_show("decoding", survey->offset, roster->length);
     }
-    ok = ok && outputs_commit(&decoder.output, 1);
+    ok = ok && commit(&decoder, path, before);
     outputs_close(&decoder.output, 1);
     free(decoder.data);
     survey_close(survey);
