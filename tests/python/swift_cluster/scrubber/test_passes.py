@@ -139,7 +139,7 @@ def test_a_healing_pass_does_not_resume_one_that_only_reported(cluster):
 def test_a_bookmark_that_is_damaged_or_cannot_be_kept_costs_only_the_place(cluster):
     fill(cluster, 3)
     scrub(cluster)
-    for number, bookmark in enumerate(cluster.root.glob("rmec-scrubber/*")):
+    for number, bookmark in enumerate(cluster.root.glob("rmec-scrubber/*.check")):
         bookmark.write_bytes([b"\xff", b"[]", b'{"after": 1}', b'{"done": true'][number % 4])
     bookmark.unlink()
     bookmark.mkdir()
@@ -216,6 +216,7 @@ def test_it_reports_to_statsd_and_recon(cluster):
         ([], "servers_per_port = 0\nbind_port = 1", 1, "that server's configuration"),
         (["--once"], "mount_check = true", 1, "no device of this node can be scrubbed now"),
         (["--partitions", "first"], "", 2, "--partitions takes numbers"),
+        (["--once", "--partitions", "999"], "", 1, "no ring has partition 999; the highest is 1"),
     ],
 )
 def test_bad_input_gets_a_clear_error(cluster, arguments, section, status, message):

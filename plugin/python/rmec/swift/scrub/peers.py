@@ -23,6 +23,10 @@ class NoAnswer(Exception):
     """The device is of no use for this object, which says nothing against its archive."""
 
 
+class Lacking(NoAnswer):
+    """The device works, and has no such archive."""
+
+
 class Obsolete(NoAnswer):
     """The device knows that this version of the object has been overwritten or deleted."""
 
@@ -101,7 +105,7 @@ class Peers:
                     raise Mislabelled(protocol.parse_label(label))
                 if status != 200:
                     reason = self._read(response, 500).decode(errors="replace").strip()
-                    raise (Obsolete if status == 410 else NoAnswer)(reason)
+                    raise {404: Lacking, 410: Obsolete}.get(status, NoAnswer)(reason)
                 yield response
             device.served()
             return

@@ -9,7 +9,7 @@ from ..common.concurrency import GreenPool
 from ..common.devices import Node
 from ..stripe.subject import Flaw, Holder, Piece, Subject, Version
 from . import protocol
-from .peers import Mislabelled, NoAnswer, Obsolete, Peers
+from .peers import Lacking, Mislabelled, NoAnswer, Obsolete, Peers
 
 _Ask = tuple[Node, Optional[int]]
 
@@ -41,6 +41,7 @@ class Reading:
     odd       the archives of this timestamp whose metadata has another MD5 or length, or none
     is_tied   whether as many of those agree with each other as agree with the subject
     absent    why a primary sent nothing, or a holder stopped
+    silent    the ids of the devices that may have an archive, and did not send all of it
     obsolete  whether some device has a newer version
     """
 
@@ -58,14 +59,26 @@ class Reading:
         self.odd: dict[Holder, tuple[Node, protocol.Label]] = {}
         self.is_tied = False
         self.absent: list[tuple[Node, str]] = []
+        self.silent: set[int] = set()
         self.obsolete = False
         self._peers = peers
         self._want = want
         self._pace = pace
         self._ignored = ignored
 
+    @property
+    def holding(self) -> set[int]:
+        """The ids of the devices that have shown an archive of this timestamp."""
+        return {holder.device_id for holder in (*self.nodes, *self.odd)}
+
+    @property
+    def is_gone(self) -> bool:
+        """Once it has been read: whether this version has been replaced, or no device has it."""
+        return self.obsolete or not (self.holding or self.silent)
+
     def drop(self, holder: Holder, reason: str) -> None:
         if self.heads.pop(holder, None):
+            self.silent.add(holder.device_id)
             self.absent.append((self.nodes[holder], reason))
 
     def _fetch(
@@ -82,6 +95,8 @@ class Reading:
         for (node, index), answer in zip(asks, GreenPool().starmap(ask, asks)):
             if isinstance(answer, NoAnswer):
                 self.obsolete |= isinstance(answer, Obsolete)
+                if not isinstance(answer, (Lacking, Mislabelled)):
+                    self.silent.add(node["id"])
                 if index is not None:
                     self.heads.pop(Holder(node["id"], index), None)
                 if isinstance(answer, Mislabelled):

@@ -24,6 +24,7 @@ class Bookmark:
     after   the last object done, as [policy, partition, suffix, hash]
     done    whether the device is finished, and waits for the pass's other devices
     counts  the pass's counters so far
+    filed   whether all of the pass's findings were given files, as before release 1.3.0 none were
     """
 
     def __init__(self, file: IO[bytes] | None = None, on_loss: OnLoss = lambda _: None) -> None:
@@ -34,8 +35,9 @@ class Bookmark:
             self.after = [str(name) for name in saved["after"]]
             self.done = bool(saved["done"])
             self.counts = {name: int(count) for name, count in saved["counts"].items()}
+            self.filed = bool(saved.get("filed")) or not self.after
         except (ValueError, KeyError, TypeError, AttributeError):
-            self.after, self.done, self.counts = [], False, {}
+            self.after, self.done, self.counts, self.filed = [], False, {}, True
         self.save()
         if not self._file:
             # Every pass would go on from this same place, and none would see what lies before it.
@@ -44,7 +46,9 @@ class Bookmark:
     def save(self) -> None:
         """One small write in place, which a kill cannot tear. A torn one would restart the pass."""
         if self._file:
-            line = json.dumps({"after": self.after, "done": self.done, "counts": self.counts})
+            line = json.dumps(
+                {"after": self.after, "done": self.done, "counts": self.counts, "filed": self.filed}
+            )
             try:
                 os.pwrite(self._file.fileno(), line.encode() + b"\n", 0)
             except OSError as error:
@@ -54,7 +58,7 @@ class Bookmark:
                 self._on_loss(error)
 
     def reset(self) -> None:
-        self.after, self.done, self.counts = [], False, {}
+        self.after, self.done, self.counts, self.filed = [], False, {}, True
         self.save()
 
     def close(self) -> None:
@@ -63,10 +67,13 @@ class Bookmark:
             self._file = None
 
 
+def state_folder(conf: Mapping[str, str]) -> str:
+    return os.path.join(conf.get("recon_cache_path", DEFAULT_RECON_CACHE_PATH), "rmec-scrubber")
+
+
 class StateFiles:
     def __init__(self, conf: Mapping[str, str]) -> None:
-        cache = conf.get("recon_cache_path", DEFAULT_RECON_CACHE_PATH)
-        self._folder = os.path.join(cache, "rmec-scrubber")
+        self._folder = state_folder(conf)
 
     def _path(self, device_path: str, kind: str) -> str:
         """By the whole path, since the servers of one host may have devices of the same name."""

@@ -19,6 +19,7 @@ from ..scrub.disk import can_scrub
 from ..scrub.state import Bookmark, StateFiles
 from ..stripe.subject import code_of
 from .device import DevicePass, Shared
+from .inheritance import inherit
 from .pulse import Pulse
 from .settings import SECTION, Selection
 
@@ -40,6 +41,10 @@ class Scrubber(Daemon):  # type: ignore[misc]
         self._policies = list(self._known_policies())
         self._pulse = Pulse(self._state, self.logger)
         self._require_devices()
+        self._require_partitions()
+        self._reviews = self._shared.ledger.keep_reviewing(
+            self._policies, selection.partitions, self._settings.log_time
+        )
 
     def _require_devices(self) -> None:
         if not self._policies:
@@ -55,6 +60,11 @@ class Scrubber(Daemon):  # type: ignore[misc]
             raise BadSetting(
                 f"no ring that can be scrubbed has {', '.join(sorted(unknown))} on this node"
             )
+
+    def _require_partitions(self) -> None:
+        count = max(policy.object_ring.partition_count for policy in self._policies)
+        if (first := min(self._selection.partitions, default=0)) >= count:
+            raise BadSetting(f"no ring has partition {first}; the highest is {count - 1}")
 
     def _known_policies(self) -> Iterator[Any]:
         for policy in POLICIES:
@@ -78,14 +88,17 @@ class Scrubber(Daemon):  # type: ignore[misc]
             else:
                 self.logger.warning("Skipping policy %s: next_part_power is set", policy.name)
 
-    def _local_devices(self, policies: list[Any]) -> dict[str, dict[Any, int]]:
+    def _local_devices(
+        self, policies: list[Any], any_port: bool = False
+    ) -> dict[str, dict[Any, int]]:
         """Each one's id in each policy's ring."""
+        port = None if any_port else self._settings.port
         addresses = whataremyips(self._settings.ring_ip)
         found: dict[str, dict[Any, int]] = {}
         for policy in policies:
             for node in policy.object_ring.devs:
                 if node and is_local_device(
-                    addresses, self._settings.port, node["replication_ip"], node["replication_port"]
+                    addresses, port, node["replication_ip"], node["replication_port"]
                 ):
                     found.setdefault(node["device"], {})[policy] = node["id"]
         return found
@@ -146,6 +159,7 @@ class Scrubber(Daemon):  # type: ignore[misc]
             if device.bookmark.done:
                 continue
             for _ in device.steps():
+                next(self._reviews)
                 if time.monotonic() >= next_report:
                     device.report()
                     next_report = tend_skipped()
@@ -154,8 +168,10 @@ class Scrubber(Daemon):  # type: ignore[misc]
             device.bookmark.reset()
 
     def run_once(self, *args: Any, **kwargs: Any) -> None:
-        began = time.monotonic()
+        began, start_time = time.monotonic(), time.time()
         self.logger.info("Scrub pass begins%s", ", healing" if self._selection.heal else "")
+        own, on_host = (self._local_devices(self._policies, any_port) for any_port in (False, True))
+        inherit(self._shared, own, on_host)
         with contextlib.ExitStack() as opened:
             devices = self._open_devices(opened)
             if not devices:
@@ -166,6 +182,8 @@ class Scrubber(Daemon):  # type: ignore[misc]
             if self._shared.is_daemon and not self._selection.partitions:
                 self._pulse.begin_pass(devices)
             self._scrub(devices)
+        for _ in self._shared.ledger.review(self._policies, self._selection.partitions, start_time):
+            self._shared.files.wait()
         self._pulse.end_pass(completed=True)
         self.logger.info("Scrub pass completed in %.2fs", time.monotonic() - began)
 
@@ -179,4 +197,11 @@ class Scrubber(Daemon):  # type: ignore[misc]
                 self._pulse.end_pass(completed=False)
                 unforeseen = not isinstance(error, NoDevice)
                 self.logger.error("The scrub pass failed: %s", error, exc_info=unforeseen)
-            sleep(self._settings.interval)
+            self._rest()
+
+    def _rest(self) -> None:
+        until = time.monotonic() + self._settings.interval
+        sleep(0)
+        while (left := until - time.monotonic()) > 0:
+            sleep(min(left, 1))
+            next(self._reviews)

@@ -14,10 +14,12 @@ from ..common.skipped import SkippedObjects
 from ..disk.walk import walk
 from ..scrub import protocol
 from ..scrub.disk import Folder, NoArchive, Unreadable
+from ..scrub.findings import Findings
 from ..scrub.peers import Peers
 from ..scrub.state import Bookmark
 from ..stripe.subject import Subject, Version
 from .examiner import Examiner, Verdict
+from .ledger import Ledger
 from .settings import Selection, Settings
 from .share import share_of
 from .tally import Tally
@@ -33,7 +35,9 @@ class Shared:
         self.settings = Settings.read(conf)
         self.router = diskfile.DiskFileRouter(conf, logger)
         self.peers = Peers(conf)
-        self.examiner = Examiner(self.peers, self._pace, self.settings.max_subsets)
+        self.findings = Findings(conf)
+        examiner = Examiner(self.peers, self._pace, self.settings.max_subsets)
+        self.ledger = Ledger(self.findings, examiner, logger)
         self.files = EventletRateLimiter(self.settings.files_per_second)
         self.bytes_read = 0
         self.is_daemon = False
@@ -77,7 +81,7 @@ class DevicePass:
 
     def report(self) -> None:
         is_whole = not self._shared.selection.partitions
-        self._tally.report(self._shared.settings.recon_file, self.bookmark.done, is_whole)
+        self._tally.report(self._shared.settings.recon_file, self.bookmark, is_whole)
 
     @contextlib.contextmanager
     def _accounted(self, what: str) -> Iterator[None]:
@@ -109,7 +113,8 @@ class DevicePass:
                 # If its own metadata is of no use, the other archives outvote this.
                 version = archive.version or Version(archive.timestamp, "", 0)
             subject = Subject(folder.policy, folder.partition, folder.name_hash, version)
-            verdict = self._shared.examiner.examine(subject, self._shared.selection.heal, suspected)
+            heal = self._shared.selection.heal
+            verdict = self._shared.ledger.scrub(subject, archive.name, heal, suspected)
             if verdict:
                 self._tally.note(archive.name, verdict)
             else:

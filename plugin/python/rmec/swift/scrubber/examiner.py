@@ -28,11 +28,14 @@ class Finding:
 @dataclass
 class Verdict:
     """`subject` has the MD5 and the length that most archives state, and `proved` says that the MD5
-    was matched. `unresolved` is set for damage that cannot be pinned on an archive."""
+    was matched. `unresolved` is set for damage that cannot be pinned on an archive. `holding`
+    and `silent` are as in a Reading."""
 
     subject: Subject
     checked: int
     absent: list[tuple[Node, str]]
+    holding: set[int]
+    silent: set[int]
     findings: list[Finding] = field(default_factory=list)
     unresolved: str = ""
     proved: bool = False
@@ -79,7 +82,7 @@ class Examiner:
 
     def examine(self, subject: Subject, heal: bool, suspected: bool) -> Verdict | None:
         """An object that is `suspected` is held against its MD5 even if its signatures agree.
-        None if this version has been replaced, which leaves nothing to say about it."""
+        None if this version is gone, which leaves nothing to say about it."""
         try:
             return self._examine(subject, heal, suspected)
         except Outvoted as vote:
@@ -88,9 +91,10 @@ class Examiner:
     def _examine(self, subject: Subject, heal: bool, suspected: bool) -> Verdict | None:
         reading = self._reading(subject, protocol.SIGNATURES)
         comparison = Comparison(reading)
-        if reading.obsolete:
+        if reading.is_gone:
             return None
-        verdict = Verdict(subject, len(reading.heads) if comparison.verified else 0, reading.absent)
+        checked = len(reading.heads) if comparison.verified else 0
+        verdict = Verdict(subject, checked, reading.absent, reading.holding, reading.silent)
         wrong, nodes, proof = comparison.wrong, reading.nodes, None
 
         if reading.is_tied:
@@ -102,7 +106,10 @@ class Examiner:
             if whole.obsolete:
                 return None
             if proof:
-                verdict = Verdict(subject, len(whole.heads), whole.absent, proved=True)
+                verdict = Verdict(
+                    subject, len(whole.heads), whole.absent, whole.holding, whole.silent,
+                    proved=True,
+                )
                 wrong, nodes = proof.wrong, whole.nodes
             elif comparison.doubt is not None:
                 verdict.unresolved = (

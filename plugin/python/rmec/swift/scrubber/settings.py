@@ -1,12 +1,10 @@
 """What the scrubber is told: by its section of the configuration, and on the command line."""
 from __future__ import annotations
 
-import os
 from typing import Mapping, NamedTuple, Sequence
 
-from swift.common.recon import DEFAULT_RECON_CACHE_PATH, RECON_OBJECT_FILE
-
 from ..common.settings import number, real, size
+from ..scrub.recon import recon_file
 
 SECTION = "object-scrubber"
 
@@ -41,5 +39,5 @@ class Settings(NamedTuple):
             number(conf, "max_subsets", 300, 1, 100_000),
             conf.get("ring_ip", conf.get("bind_ip", "0.0.0.0")),
             None if per_port else number(conf, "bind_port", 6200, 0, 65535),
-            os.path.join(conf.get("recon_cache_path", DEFAULT_RECON_CACHE_PATH), RECON_OBJECT_FILE),
+            recon_file(conf),
         )

@@ -8,6 +8,8 @@ from typing import Any, Mapping
 from swift.common.utils import dump_recon_cache
 
 from ..common.devices import describe
+from ..scrub import recon
+from ..scrub.state import Bookmark
 from ..stripe.subject import Subject
 from .examiner import Finding, Verdict
 
@@ -96,8 +98,9 @@ class Tally:
             self.add(unresolved_objects=1)
             self._note_damage(subject, name, unresolved=verdict.unresolved)
 
-    def report(self, recon_file: str, finished: bool, is_whole: bool) -> None:
+    def report(self, recon_file: str, bookmark: Bookmark, is_whole: bool) -> None:
         """A pass that is not over the whole device does not replace the last one that was."""
+        finished = bookmark.done
         for (device, reason), count in sorted(self._gaps.items()):
             self._logger.warning("Unchecked: %d archives on %s: %s", count, device, reason)
         self._gaps.clear()
@@ -114,6 +117,13 @@ class Tally:
             "finished": finished,
             "time": time.time(),
             "damage": list(self._damage),
+            recon.FILED: True,
         }
-        keys = ["rmec_scrubber", *(["rmec_scrubber_finished"] if finished and is_whole else [])]
-        dump_recon_cache({key: {self._device: entry} for key in keys}, recon_file, self._logger)
+        changes = {recon.LATEST: {self._device: entry}}
+        if finished and is_whole:
+            changes[recon.FINISHED] = {self._device: entry}
+            if bookmark.filed and self._device in recon.entries(
+                recon.load(recon_file), recon.INHERITED
+            ):
+                changes[recon.INHERITED] = {self._device: {}}
+        dump_recon_cache(changes, recon_file, self._logger)
