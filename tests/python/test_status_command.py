@@ -12,7 +12,7 @@ import subprocess
 import pytest
 from swift.common.ring import RingData
 
-from benchmark.simulation import Simulation
+from benchmark.simulation import Simulation, refill_of
 from cluster import Policy
 from rmec.swift.status.progress import Progress
 from rmec.swift.status.report import DeviceReport, Report
@@ -128,6 +128,7 @@ def nasty(nodes):
     nodes.wiped = {0}
     trouble = {"object": f"/a/c/{NASTY}\udc80", "policy": 1, "partition": 7, "reason": NASTY}
     nodes.facts.update(release=NASTY, kernel=NASTY, config=NASTY, findings=[trouble])
+    nodes.facts["refills"] = [refill_of(f"{NASTY}0", reason=NASTY)]
     return nodes
 
 
@@ -145,7 +146,7 @@ def test_names_stay_text_in_a_pipe_and_on_a_terminal_with_or_without_rich(nasty,
 
 def test_promtool_accepts_the_metrics_and_the_rules_use_only_those(nasty):
     nasty.facts.update(reconstructor_time=1.5, scrubber_time=2.5)
-    nasty.bodies[11, "GET /%"] = b""
+    nasty.bodies[11, "GET /%"], nasty.unmounted = b"", {23}
     text = run(*command(nasty, "--prometheus"), status=2).stdout
     run("promtool", "check", "metrics", input=text)
     samples = [line for line in text.decode().splitlines() if not line.startswith("#")]
@@ -174,6 +175,7 @@ def test_the_page_explains_every_key_of_the_json(nasty):
             yield from keys(inner)
 
     page = (SOURCE / "docs/status.md").read_text()
+    nasty.unmounted = {1}
     # A shell ignores SIGINT for what it starts in the background, and children inherit that.
     words = ["env", "--default-signal=INT", *command(nasty, "--watch", "--json")]
     with subprocess.Popen(words, stdout=subprocess.PIPE) as watch:

@@ -5,6 +5,7 @@ import array
 import asyncio
 import collections
 import contextlib
+import dataclasses
 import functools
 import hashlib
 import json
@@ -12,6 +13,7 @@ import pickle
 import random
 import tempfile
 import threading
+import time
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ from swift.common.ring import RingData
 
 from cluster.config import Policy, write_swift_conf
 from cluster.relay import listen
+from rmec.swift.common.refills import RUNNING, Refill
 from rmec.swift.common.status_wire import HASHES, STATUS_HEADER, VERSION, Entry, hashes_as_json
 
 ARCHIVE_BYTES = 1000
@@ -34,6 +37,13 @@ _FACTS: dict[str, object] = {
     "skipped": [],
     "findings": [],
 }
+
+
+def refill_of(device: str, **figures: object) -> dict[str, object]:
+    """For the list `refills` among the facts."""
+    now = time.time()
+    usual = Refill(device, RUNNING, True, now - 3, now, 8, 2, 30, 30_000, 0, 10, 10_000, 9, "")
+    return {**dataclasses.asdict(usual), **figures}
 
 
 def _md5(text: str) -> str:

@@ -14,10 +14,12 @@ import rmec
 from cluster import OURS, STOCK, MultiHostCluster, Policy
 from cluster.disks import differences
 from cluster.relay import Fault
+from support import run
 
 from .looking import (
     archives,
     by_disk,
+    command,
     fill,
     folder,
     health,
@@ -248,3 +250,19 @@ def test_hashes_that_swift_made_before_a_commit_hide_no_loss(cluster, release):
         os.rename(str(file).replace("#d.data", ".data"), file)
     lost = lose(cluster, "p/o", 0, 1)
     assert by_disk(look(cluster, 2)) == dict.fromkeys(lost, 1)
+
+
+def test_an_unmounted_disk_is_followed_onto_its_handoffs(cluster):
+    dead = primaries(cluster, fill(cluster)[0])[0]
+    held = archives(cluster, [dead])[dead]
+
+    def handoffs():
+        found = by_disk(look(cluster, 1), "handoffs")[dead]
+        return found["present_archives"], found["missing_archives"], found["estimated"]
+
+    with unmounted(cluster, [dead]):
+        assert handoffs() == (0, held, False)
+        cluster.reconstruct(STOCK, together=True)
+        assert handoffs() == (held, 0, False)
+        text = run(*command(cluster), status=1).stdout.decode()
+    assert f"unmounted: handoffs have {held} of its {held} archives" in text

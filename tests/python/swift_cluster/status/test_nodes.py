@@ -3,6 +3,8 @@ import json
 import time
 
 import rmec
+from benchmark.simulation import refill_of
+from rmec.swift.common.refills import Refill, Refills
 from rmec.swift.common.skipped import Skipped, SkippedObjects
 from rmec.swift.common.status_wire import STATUS_HEADER
 from support import flip
@@ -69,6 +71,15 @@ def test_a_finding_of_the_real_scrubber_is_open_until_it_is_healed(cluster):
 
     scrub(host, "--heal")
     assert look(cluster, 0)["nodes"][host]["open_findings"] == 0
+
+
+def test_a_refills_report_reaches_its_disk_and_one_that_is_silent_has_died(cluster):
+    running, silent = refill_of("d3"), refill_of("d4", updated=time.time() - 100)
+    for one in running, silent, refill_of("d0"):
+        Refills({"recon_cache_path": str(cluster.folder(1))}).put(Refill(**one))
+    found = [device["refill"] for device in look(cluster, 0)["devices"]]
+    assert {"device": "d3", **found[3]} == running and found[0] is None
+    assert (found[4]["state"], found[4]["seconds_left"]) == ("incomplete", None)
 
 
 def test_bad_requests_are_refused(cluster):

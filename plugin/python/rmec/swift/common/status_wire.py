@@ -15,6 +15,8 @@ MOST_PARTITIONS = 600
 
 # A node's `abilities`. It tells a partition's suffix hashes, and the digests of chosen partitions.
 HASHES = "hashes"
+# It has rmec-swift-refill, and tells how far each refill has got.
+REFILLS = "refills"
 
 # Stands for None, which JSON has not as a key: the hash of what is durable or deleted.
 _DURABLE = "durable"

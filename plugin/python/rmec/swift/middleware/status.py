@@ -1,6 +1,7 @@
 """The filter's answers to rmec-swift-status."""
 from __future__ import annotations
 
+import dataclasses
 import functools
 import json
 import re
@@ -12,10 +13,12 @@ from swift.common.storage_policy import PolicyError
 from swift.obj import diskfile
 
 from ..common.private import has_names
+from ..common.refills import Refills
 from ..common.status_wire import (
     HASHES,
     MOST_PARTITIONS,
     MOST_SUFFIXES,
+    REFILLS,
     STATUS_HEADER,
     SUFFIX,
     VERSION,
@@ -105,7 +108,8 @@ class StatusService:
         return _listings(read, int(path[2]), request.params.get("suffixes", "").split(","))
 
     def _facts(self, found: dict[str, Any]) -> Steps[None]:
-        found.update(node_facts(self._conf), abilities=[HASHES])
+        refills = [dataclasses.asdict(refill) for refill in Refills(self._conf)]
+        found.update(node_facts(self._conf), abilities=[HASHES, REFILLS], refills=refills)
         yield
 
     def _reader(self, request: swob.Request, device: str) -> _Reader:

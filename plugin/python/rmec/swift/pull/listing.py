@@ -107,7 +107,7 @@ class Listing:
         needed: int = len(self._roster.primaries) - policy.quorum + 1
         if has_objects and len(peers - self._job.standing.behind) >= needed:
             return True
-        return len(peers) >= min(max(needed, policy.ec_ndata), len(self._primaries))
+        return len(peers) >= min(max(needed, int(policy.ec_ndata)), len(self._primaries))
 
     @property
     def is_whole(self) -> bool:

@@ -1,7 +1,8 @@
 """rmec-swift-status: whether a cluster's data is safe, and when it will be.
 
 command                              the command line
-plain  terminal  layout  metrics     a report as text, with Rich, and for Prometheus
+plain  terminal  metrics             a report as text, with Rich, and for Prometheus
+layout  bars  words                  what those first two show
 survey  progress                     one look at the cluster; the change from one to the next
 health  sampling  advice             one policy: what is examined, the sums, and what to do
 census                               every partition, by its digests

@@ -4,7 +4,7 @@ from __future__ import annotations
 import collections
 import contextlib
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Callable, Iterable, Iterator, Mapping, NamedTuple, TypeVar
 from urllib.parse import quote
 
@@ -12,7 +12,7 @@ import rmec
 
 from ..common.concurrency import GreenPool, Timeout
 from ..peers.client import RATE_LIMITED, exchange
-from .report import OK, UNMOUNTED, UNREACHABLE, address
+from .report import OK, UNMOUNTED, UNREACHABLE, RefillReport, address
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -44,6 +44,7 @@ class Server:
     has_filter: bool = False
     config: str | None = None
     abilities: frozenset[str] = frozenset()
+    refills: dict[str, RefillReport] = field(default_factory=dict)  # by device
 
 
 @dataclass(eq=False)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import Collection, Iterable, Mapping, Sequence
 
 from .census import SILENT, UNASKED, Census, Mark
-from .report import OK
+from .report import OK, UNMOUNTED
 
 # A disk's figures, by their names in its report. They are fractions where suffixes were sampled.
 Figures = dict[str, float]
@@ -127,4 +127,7 @@ def by_digests(census: Census, partition: int) -> Finding:
     unheard = (id_ for id_ in others if id_ not in holders and census.disks[id_].state == OK)
     scales = Scales(census, partition, [*silent, *itertools.islice(unheard, len(primaries))])
     scales.weigh_unlisted(marks, is_steady=True)
+    if marks or silent:
+        states = enumerate(census.disks[id_].state for id_ in primaries)
+        scales.finding.doubted.update(at for at, state in states if state == UNMOUNTED)
     return scales.finding

@@ -5,12 +5,13 @@ import collections
 import time
 from typing import Iterator, NamedTuple, Sequence, Union
 
+from ..common import words
 from .report import (
     OK,
     DeviceReport,
     NodeReport,
     PolicyReport,
-    Rebuild,
+    RefillReport,
     Report,
     Status,
     printable,
@@ -19,6 +20,8 @@ from .report import (
 # A table of disks stops after this many. --json has them all.
 MOST_ROWS = 40
 _MOST_LACKING = 4
+# A refill that has ended is shown for this long.
+_RECENT_SECONDS = 86400
 
 
 class Line(NamedTuple):
@@ -29,44 +32,17 @@ class Line(NamedTuple):
     is_heading: bool = False
 
 
+_Row = tuple["Status | None", Sequence[str]]
+
+
 class Table(NamedTuple):
     """A column whose title starts with ">" is aligned to the right."""
 
     columns: Sequence[str]
-    rows: Sequence[tuple[Status | None, Sequence[str]]]
+    rows: Sequence[_Row]
 
 
 Block = Union[Line, Table]
-
-
-def _count(number: int | None, estimated: bool = False) -> str:
-    return "?" if number is None else f"{'~' if estimated else ''}{number:,}"
-
-
-def _some(number: int, noun: str, estimated: bool = False, plural: str = "s") -> str:
-    return f"{_count(number, estimated)} {noun}{'' if number == 1 else plural}"
-
-
-def _size(size: float) -> str:
-    for unit in ("B", "KiB", "MiB", "GiB", "TiB", "PiB"):
-        if abs(size) < 1000 or unit == "PiB":
-            break
-        size /= 1024
-    return f"{size:.0f} B" if unit == "B" else f"{size:.1f} {unit}"
-
-
-def _duration(seconds: float) -> str:
-    left = max(round(seconds), 0)
-    for large, length, small, step in ("d", 86400, "h", 3600), ("h", 3600, "min", 60):
-        if left >= length:
-            return f"{left // length} {large} {left % length // step} {small}"
-    return f"{left // 60} min {left % 60} s" if left >= 60 else f"{left} s"
-
-
-def _losses(survives: int) -> str:
-    if survives <= 0:
-        return "cannot be read now" if survives else "no further loss"
-    return _some(survives, "more loss", plural="es")
 
 
 def _grade(survives: int, tolerance: int) -> Status:
@@ -88,19 +64,19 @@ def _reasons(report: Report) -> Iterator[str]:
         (sum(one.missing_archives for one in report.policies), "archive", "missing"),
         (sum(one.misplaced_archives for one in report.policies), "archive", "misplaced"),
     )
-    yield from (f"{_some(n, noun, estimated)} {what}" for n, noun, what in counts if n)
+    yield from (f"{words.some(n, noun, estimated)} {what}" for n, noun, what in counts if n)
     states = collections.Counter(
         "unknown" if device.state == OK else device.state
         for device in report.devices
         if device.missing_archives is None
     )
-    yield from (f"{_some(count, 'disk')} {state}" for state, count in states.items())
+    yield from (f"{words.some(count, 'disk')} {state}" for state, count in states.items())
     if unknown := sum(policy.unknown_partitions for policy in report.policies):
-        yield f"{_some(unknown, 'partition')} unknown"
+        yield f"{words.some(unknown, 'partition')} unknown"
     if findings := sum(node.open_findings or 0 for node in report.nodes):
-        yield f"{_some(findings, 'open finding')} of the scrubber"
+        yield f"{words.some(findings, 'open finding')} of the scrubber"
     if silent := sum(node.state == OK and bool(node.reason) for node in report.nodes):
-        yield f"{_some(silent, 'node')} without counters"
+        yield f"{words.some(silent, 'node')} without counters"
     yield from report.problems
 
 
@@ -114,7 +90,7 @@ def _policy(policy: PolicyReport) -> Iterator[Block]:
     yield Line(f"Policy {policy.name} ({policy.code})", is_heading=True)
     sampled = bool(policy.sampled_out_partitions)
     groups = [
-        (_grade(group.survives, policy.tolerance), group.partitions, _losses(group.survives))
+        (_grade(group.survives, policy.tolerance), group.partitions, words.losses(group.survives))
         for group in policy.health
     ]
     rows: list[tuple[Status | None, int, str]] = [
@@ -122,12 +98,10 @@ def _policy(policy: PolicyReport) -> Iterator[Block]:
         (Status.UNKNOWN, policy.unknown_partitions, "unknown"),
         (None, policy.empty_partitions, "(empty)"),
     ]
-    yield Table(
-        (">Partitions", "Survive"),
-        [(grade, (_count(count, policy.estimated), text)) for grade, count, text in rows if count],
-    )
+    shown = [(grade, (words.count(n, policy.estimated), text)) for grade, n, text in rows if n]
+    yield Table((">Partitions", "Survive"), shown)
     if sampled:
-        left_out = _some(policy.sampled_out_partitions, "partition")
+        left_out = words.some(policy.sampled_out_partitions, "partition")
         yield Line(f"~ marks an estimate: {left_out} not examined within --budget and --timeout")
     elif policy.estimated:
         yield Line("~ marks an estimate: not every object could be listed")
@@ -138,7 +112,7 @@ def _policy(policy: PolicyReport) -> Iterator[Block]:
             [
                 (
                     _grade(weak.survives, policy.tolerance),
-                    (str(weak.partition), _losses(weak.survives), _first(weak.lacking)),
+                    (str(weak.partition), words.losses(weak.survives), _first(weak.lacking)),
                 )
                 for weak in policy.worst
             ],
@@ -153,32 +127,69 @@ def _first(names: Sequence[str]) -> str:
     return " ".join(names[:_MOST_LACKING]) + (f" and {more} more" if more > 0 else "")
 
 
+def _cut_short(columns: Sequence[str], rows: Sequence[_Row]) -> Iterator[Block]:
+    yield Table(columns, rows[:MOST_ROWS])
+    if len(rows) > MOST_ROWS:
+        yield Line(f"and {len(rows) - MOST_ROWS:,} more, which --json lists")
+
+
+def _state(device: DeviceReport) -> str:
+    state = "mounted" if device.state == OK else device.state
+    if found := device.handoffs:
+        present, total = found.present_archives, found.present_archives + found.missing_archives
+        archives = words.some(total, "archive", found.estimated)
+        return f"{state}: handoffs have {words.count(present, found.estimated)} of its {archives}"
+    return f"{state}: {device.reason}" if device.reason else state
+
+
 def _disks(devices: Sequence[DeviceReport]) -> Iterator[Block]:
     notable = [
         one for one in devices if one.status or one.awaited_archives or one.misplaced_archives
     ]
     notable.sort(key=lambda one: (one.state == OK, -(one.missing_archives or 0)))
-    fine = _count(len(devices) - len(notable), any(one.estimated for one in devices))
+    fine = words.count(len(devices) - len(notable), any(one.estimated for one in devices))
     yield Line(f"Disks: {fine} of {len(devices):,} hold just what they should", is_heading=True)
     rows = []
-    for one in notable[:MOST_ROWS]:
+    for one in notable:
         counts = one.missing_archives, one.awaited_archives, one.misplaced_archives
-        state = "mounted" if one.state == OK else one.state
-        cells = (
-            one.name,
-            *(_count(count, one.estimated) for count in counts),
-            f"{state}: {one.reason}" if one.reason else state,
-        )
+        cells = one.name, *(words.count(count, one.estimated) for count in counts), _state(one)
         rows.append((one.status or None, cells))
     if rows:
-        yield Table(("Disk", ">Missing", ">Awaited", ">Misplaced", "State"), rows)
-    if len(notable) > MOST_ROWS:
-        yield Line(f"and {len(notable) - MOST_ROWS:,} more, which --json lists")
+        yield from _cut_short(("Disk", ">Missing", ">Awaited", ">Misplaced", "State"), rows)
+
+
+def _refill_cells(device: DeviceReport, refill: RefillReport, now: float) -> Sequence[str]:
+    if device.running_refill:
+        rate = words.rate(refill.files_per_second, refill.bytes_per_second)
+        state = f"{refill.state}, {words.time_left(refill.seconds_left)}"
+    else:
+        rate, state = "-", f"{refill.state} {words.duration(now - refill.updated)} ago"
+    return (
+        device.name,
+        f"{refill.partitions_done:,} of {refill.partitions:,}",
+        words.count(refill.files),
+        words.size(refill.bytes),
+        words.count(refill.left),
+        rate,
+        f"{state}: {refill.reason}" if refill.reason else state,
+    )
+
+
+def _refills(devices: Sequence[DeviceReport], now: float) -> Iterator[Block]:
+    rows = [
+        (Status.DEGRADED if refill.reason else None, _refill_cells(one, refill, now))
+        for one in sorted(devices, key=lambda one: not one.running_refill)
+        if (refill := one.refill) and (one.running_refill or now - refill.updated < _RECENT_SECONDS)
+    ]
+    if rows:
+        yield Line("Refills", is_heading=True)
+        heads = "Disk", ">Partitions", ">Files", ">Size", ">Given up", ">Rate", "State"
+        yield from _cut_short(heads, rows)
 
 
 def _node_cells(node: NodeReport, now: float) -> Sequence[str]:
     def ago(when: float | None) -> str:
-        return "never" if when is None else f"{_duration(now - when)} ago"
+        return "never" if when is None else f"{words.duration(now - when)} ago"
 
     name = node.name + (f" +{len(node.ports) - 1}" if len(node.ports) > 1 else "")
     if node.bytes_saved is None:
@@ -190,9 +201,9 @@ def _node_cells(node: NodeReport, now: float) -> Sequence[str]:
         node.kernel or "none",
         ago(node.reconstructor_time),
         ago(node.scrubber_time),
-        _size(node.bytes_saved),
-        _count(node.skipped_objects),
-        _count(node.open_findings),
+        words.size(node.bytes_saved),
+        words.count(node.skipped_objects),
+        words.count(node.open_findings),
     )
 
 
@@ -243,39 +254,9 @@ def blocks(report: Report) -> list[Block]:
     for policy in report.policies:
         found += _policy(policy)
     if report.devices:
-        found += (*_disks(report.devices), *_nodes(report.nodes, report.time))
+        found += _disks(report.devices)
+        found += (*_refills(report.devices, report.time), *_nodes(report.nodes, report.time))
     return list(map(_safe, found))
-
-
-class Bar(NamedTuple):
-    """A disk that is being rebuilt, in printable words."""
-
-    disk: str
-    fraction: float
-    archives: str
-    rate: str
-    time_left: str
-
-
-def _bar(device: DeviceReport, rebuild: Rebuild) -> Bar:
-    done, total = rebuild.done_archives, rebuild.total_archives
-    rate = "" if rebuild.archives_per_second is None else f"{rebuild.archives_per_second:,.1f}/s"
-    if rebuild.bytes_per_second:
-        rate += f", {_size(rebuild.bytes_per_second)}/s"
-    if done == total:
-        left = "done"
-    elif rebuild.seconds_left is None:
-        left = "time left unknown" if done else "waiting"
-    else:
-        left = f"{_duration(rebuild.seconds_left)} left"
-    archives = f"{_count(done, device.estimated)} of {_some(total, 'archive', device.estimated)}"
-    return Bar(printable(device.name), done / total, archives, rate, left)
-
-
-def bars(report: Report) -> list[Bar]:
-    """Those that have the furthest to go come first."""
-    found = [_bar(device, device.rebuild) for device in report.devices if device.rebuild]
-    return sorted(found, key=lambda bar: bar.fraction)
 
 
 def stamped_summary(report: Report) -> Line:

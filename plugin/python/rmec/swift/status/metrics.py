@@ -22,6 +22,18 @@ _OF_DEVICES = (
     ("awaited_archives", "awaited_archives", "Archives that belong on the disk and are elsewhere."),
     ("misplaced_archives", "misplaced_archives", "Archives on the disk that belong elsewhere."),
 )
+_OF_HANDOFFS = (
+    ("present_archives", "present_archives", "Archives of an unmounted disk that others have."),
+    ("missing_archives", "missing_archives", "Archives of an unmounted disk that are nowhere."),
+)
+_OF_REFILLS = (
+    ("partitions", "partitions", "Partitions that the disk's latest refill is to look at."),
+    ("done_partitions", "partitions_done", "Partitions that it is through with."),
+    ("files", "files", "Files that it has stored."),
+    ("bytes", "bytes", "Bytes that it has stored."),
+    ("given_up", "left", "Objects and partitions that it gave up on."),
+    ("remaining_seconds", "seconds_left", "Its forecast."),
+)
 _OF_NODES = (
     ("reconstructor_timestamp_seconds", "reconstructor_time", "When it last reported."),
     ("scrubber_timestamp_seconds", "scrubber_time", "When it last reported."),
@@ -83,10 +95,14 @@ def _lines(report: Report) -> Iterator[str]:
         ({"node": names[one.ip, one.port], "port": one.port, "device": one.device}, one)
         for one in report.devices
     ]
+    handoffs = [(labels, one.handoffs) for labels, one in devices if one.handoffs]
+    refilled = [(labels, one) for labels, one in devices if one.refill]
     nodes = [({"node": node.name}, node) for node in report.nodes]
     levels: Any = (
         ("policy", _OF_POLICIES, policies),
         ("device", _OF_DEVICES, devices),
+        ("handoffs", _OF_HANDOFFS, handoffs),
+        ("refill", _OF_REFILLS, [(labels, one.refill) for labels, one in refilled]),
         ("node", _OF_NODES, nodes),
     )
     for kind, fields, parts in levels:
@@ -98,6 +114,8 @@ def _lines(report: Report) -> Iterator[str]:
         ("device_unmounted", "Whether the disk's server says that it is unmounted.", UNMOUNTED),
     ):
         yield from _gauge(name, meaning, ((labels, one.state == state) for labels, one in devices))
+    running = ((labels, bool(one.running_refill)) for labels, one in refilled)
+    yield from _gauge("refill_running", "Whether the disk's latest refill is running.", running)
     answers = ((labels, node.state == OK) for labels, node in nodes)
     yield from _gauge("node_up", "Whether the node answers.", answers)
     releases = ((_node_info(node), 1) for node in report.nodes)

@@ -10,7 +10,7 @@ from ..common.status_wire import STATUS_HEADER, VERSION
 from ..common.wire import QUERY_HEADER
 from ..scrub.protocol import SCRUB_HEADER
 from .client import MALFORMED, Client, Server, Unanswered, in_parallel
-from .report import OK, UNREACHABLE, NodeReport, Trouble
+from .report import OK, UNREACHABLE, NodeReport, RefillReport, Trouble
 
 _FACTS = {
     "release": str,
@@ -29,6 +29,25 @@ def _trouble(one: Any) -> Trouble:
     return Trouble(str(one["object"]), *where, str(one["reason"]))
 
 
+def _number(value: Any) -> float:
+    if not math.isfinite(value):
+        raise ValueError("a figure must be finite")
+    return float(value)
+
+
+def _refill(one: Any) -> RefillReport:
+    counts = "partitions", "partitions_done", "files", "bytes", "left"
+    reals = "started", "updated", "files_per_second", "bytes_per_second"
+    return RefillReport(
+        state=str(one["state"]),
+        automatic=bool(one["automatic"]),
+        seconds_left=None if one["seconds_left"] is None else _number(one["seconds_left"]),
+        reason=str(one["reason"]),
+        **{name: int(_number(one[name])) for name in counts},
+        **{name: _number(one[name]) for name in reals},  # type: ignore[arg-type]
+    )
+
+
 def _read_facts(server: Server, node: NodeReport, facts: Any) -> str:
     """Returns the node's identity."""
     for name, kind in _FACTS.items():
@@ -40,6 +59,7 @@ def _read_facts(server: Server, node: NodeReport, facts: Any) -> str:
     )
     server.config = facts["config"] and str(facts["config"])
     server.abilities = frozenset(facts.get("abilities", ()))
+    server.refills = {str(one["device"]): _refill(one) for one in facts.get("refills", ())}
     return str(facts["identity"])
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 from typing import Iterator
 
 from . import layout
+from .bars import bars_of
 from .report import Report
 
 
@@ -30,7 +31,7 @@ class PlainDisplay:
 
     def show_progress(self, report: Report) -> None:
         print(layout.stamped_summary(report).text)
-        for bar in layout.bars(report):
+        for bar in bars_of(report):
             facts = filter(None, (f"{int(100 * bar.fraction)}%", *bar[2:]))
             print(f"  {bar.disk}: {', '.join(facts)}")
         print(end="", flush=True)

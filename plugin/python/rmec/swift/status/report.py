@@ -83,6 +83,36 @@ class Rebuild:
 
 
 @dataclass
+class RefillReport:
+    """A disk's latest refill, in its own figures."""
+
+    state: str
+    automatic: bool
+    started: float
+    updated: float
+    partitions: int
+    partitions_done: int
+    files: int
+    bytes: int
+    left: int
+    files_per_second: float
+    bytes_per_second: float
+    seconds_left: float | None
+    reason: str
+
+
+@dataclass
+class Handoffs:
+    """How much of an unmounted disk the other disks have."""
+
+    present_archives: int
+    missing_archives: int
+    missing_bytes: int
+    estimated: bool
+    rebuild: Rebuild | None = None
+
+
+@dataclass
 class DeviceReport:
     device: str
     ip: str
@@ -96,10 +126,16 @@ class DeviceReport:
     misplaced_archives: int | None = None
     estimated: bool = False
     rebuild: Rebuild | None = None
+    refill: RefillReport | None = None
+    handoffs: Handoffs | None = None
 
     @property
     def name(self) -> str:
         return f"{address(self.ip, self.port)}/{self.device}"
+
+    @property
+    def running_refill(self) -> RefillReport | None:
+        return self.refill if self.refill and self.refill.state == "running" else None
 
     @property
     def status(self) -> Status:

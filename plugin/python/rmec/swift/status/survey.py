@@ -11,7 +11,7 @@ from .client import Client, Disk, Server
 from .health import DiskFigures, Limits, Memory, judge
 from .nodes import ask_nodes
 from .policies import Policy, read_policies
-from .report import OK, DeviceReport, Report
+from .report import OK, UNMOUNTED, DeviceReport, Handoffs, Report
 
 _FIGURES = (
     "missing_archives",
@@ -50,8 +50,13 @@ def _device_report(disk: Disk, shares: Sequence[DiskFigures]) -> DeviceReport:
     """`shares` has its figures under each of its policies. What it was seen to lack is shown, but
     a zero only if nothing is in doubt."""
     report = DeviceReport(disk.device, disk.server.ip, disk.server.port, disk.state, disk.reason)
+    report.refill = disk.server.refills.get(disk.device)
     sums = {name: sum(round(share.figures.get(name, 0)) for share in shares) for name in _FIGURES}
     is_doubted = any(share.is_doubted for share in shares)
+    estimated = is_doubted or any(share.estimated for share in shares)
+    if disk.state == UNMOUNTED and (sums["missing_archives"] or not is_doubted):
+        missing = sums["missing_archives"], sums["missing_bytes"]
+        report.handoffs = Handoffs(sums["awaited_archives"], *missing, estimated)
     if disk.state != OK:
         return report
     if is_doubted and not sums["missing_archives"] and not sums["awaited_archives"]:
@@ -59,7 +64,7 @@ def _device_report(disk: Disk, shares: Sequence[DiskFigures]) -> DeviceReport:
         return report
     for name, value in sums.items():
         setattr(report, name, value)
-    report.estimated = is_doubted or any(share.estimated for share in shares)
+    report.estimated = estimated
     return report
 
 

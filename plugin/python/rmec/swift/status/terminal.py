@@ -9,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from . import layout
+from .bars import bars_of
 from .report import Report, Status
 
 _COLOURS = {
@@ -37,7 +38,7 @@ def _table(source: layout.Table) -> RenderableType:
 
 def progress_view(report: Report) -> RenderableType:
     table = Table(box=None, show_header=False, pad_edge=False)
-    bars = layout.bars(report)
+    bars = bars_of(report)
     for bar in bars[: layout.MOST_ROWS]:
         table.add_row(
             Text(bar.disk),
