@@ -117,7 +117,7 @@ def test_and_for_one_whose_passes_die(cluster, tmp_path):
 def test_a_cache_folder_that_takes_no_writes_stops_no_pass(cluster, content, seal):
     wrong = sorted(plant(cluster, path, 3) for path in fill(cluster, 2))
     scrub(cluster, "--devices", "d0")
-    [bookmark] = cluster.root.glob("rmec-scrubber/*")
+    [bookmark] = cluster.root.glob("rmec-scrubber/*.check")
     report = cluster.root / "object.recon"
     with open(os.memfd_create("bookmark", os.MFD_ALLOW_SEALING), "wb", 0) as sealed:
         sealed.write(content)

@@ -50,7 +50,9 @@ def _findings(conf: Mapping[str, str], cache: Mapping[str, Any]) -> dict[str, An
     for entry in recon.unfiled(cache).values():
         count += recon.count_open(entry)
         named += [
-            _trouble(*map(one.get, ("object", "policy", "partition")), recon.reason_of(one))
+            _trouble(
+                one.get("object"), one.get("policy"), one.get("partition"), recon.reason_of(one)
+            )
             for one in recon.named_open(entry)
         ]
     return {"open_findings": count, "findings": named[:_MOST_NAMED]}
