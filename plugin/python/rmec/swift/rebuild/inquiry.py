@@ -2,9 +2,12 @@
 for those that give the object's MD5. No ssync run is open meanwhile."""
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import types
 from typing import Any, Iterable, Iterator, Mapping, Sequence
+
+import rmec
 
 from ..stripe.search import search
 from ..stripe.signatures import Comparison
@@ -47,10 +50,16 @@ class _Reading:
     def drop(self, holder: Holder, reason: str) -> None:
         self._order.holders.discard(holder)
 
+    def _signed(self, segment: int, pieces: Pieces) -> Iterator[tuple[Holder, Piece]]:
+        for holder, piece in pieces.items():
+            try:
+                yield holder, self.subject.sign(piece, holder.fragment, segment)
+            except rmec.Unsupported as error:
+                self.drop(holder, str(error))
+
     def __iter__(self) -> Iterator[Mapping[Holder, Piece]]:
-        sign = self.subject.sign if self._signs else lambda piece, *_: piece
         for segment, pieces in enumerate(self._source if self._order.length else ()):
-            yield {h: sign(piece, h.fragment, segment) for h, piece in pieces.items()}
+            yield dict(self._signed(segment, pieces)) if self._signs else pieces
 
 
 def _judge(roster: Roster, order: Order, held: list[Pieces] | None, signs: bool) -> None:
@@ -61,9 +70,15 @@ def _judge(roster: Roster, order: Order, held: list[Pieces] | None, signs: bool)
         for progress in _read(roster, [order], query) if held is None else ():
             yield from progress.segments
 
+    def compare() -> Comparison:
+        # Signatures that the helpers made may not even fit together, as when two claim one index.
+        with contextlib.suppress(rmec.Error):
+            if not signs:
+                return Comparison(_Reading(order, fetch(order.subject.code.witness_query)))
+        return Comparison(_Reading(order, fetch(), signs=True))
+
     known = set(order.holders)
-    query = b"" if signs else order.subject.code.witness_query
-    comparison = Comparison(_Reading(order, fetch(query), signs))
+    comparison = compare()
     order.segment = comparison.doubt or order.segment
     _, proof = search(lambda: _Reading(order, fetch()), comparison, _MOST_SUBSETS)
     if proof:
@@ -73,11 +88,17 @@ def _judge(roster: Roster, order: Order, held: list[Pieces] | None, signs: bool)
 
 
 def _judge_all(roster: Roster, orders: Sequence[Order], signs: bool) -> None:
+    def judge(order: Order, held: list[Pieces] | None) -> None:
+        try:
+            _judge(roster, order, held, signs or held is not None)
+        except Exception:  # Whatever one object's archives hold, the others get their turn.
+            roster.ledger.logger.exception("rmec: the inquiry into %s has failed", order)
+
     by_name = {order.name: order for order in orders}
     for progress in _read(roster, [order for order in orders if not streams(order)], b""):
-        _judge(roster, by_name[progress.order.name], progress.segments, True)
+        judge(by_name[progress.order.name], progress.segments)
     for order in filter(streams, orders):
-        _judge(roster, order, None, signs)
+        judge(order, None)
 
 
 def inquire(roster: Roster, orders: Sequence[Order]) -> None:
