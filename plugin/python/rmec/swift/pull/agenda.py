@@ -4,22 +4,17 @@ from __future__ import annotations
 import collections
 import random
 import time
-from typing import Any, Iterable, Mapping
+from typing import Any, Callable, Iterable, Mapping
 
-from ..rebuild.census import Census, Standing
+from ..rebuild.census import Census, Recounts, Standing
 from .job import Job
 
-# The partitions are counted again this often, or sooner if a disk has gone. But counting takes no
-# more than this part of the time.
-_RECOUNT_SECONDS, _COUNTING = 300, 0.1
 # Passing trouble has had this long to pass before a partition's second try.
 _RETRY_SECONDS = 2
 
 
 def _rank(job: Job) -> tuple[Any, ...]:
-    """What is lost already cannot be mended, and does not go first."""
-    margin = job.standing.margin
-    return job.is_last_try, margin < 0, margin
+    return job.is_last_try, job.standing.rank
 
 
 class Agenda:
@@ -32,35 +27,25 @@ class Agenda:
         random.shuffle(self._waiting)
         self._begun: list[Job] = []
         self._retries: collections.deque[tuple[float, Job]] = collections.deque()
-        self._earliest_count = self._next_count = 0.0
-        for job, standing in self._count():
-            job.weigh(standing)
-        self._waiting.sort(key=_rank, reverse=True)
+        self.recounts = Recounts()
+        self._count(Job.weigh)
 
-    def _count(self) -> list[tuple[Job, Standing]]:
-        began = time.monotonic()
+    def _count(self, note: Callable[[Job, Standing], None]) -> None:
         by_policy = collections.defaultdict(list)
         for job in (*self._begun, *self._waiting):
             if job.shares:
                 by_policy[int(job.policy)].append((job, job.shares[0].node))
-        found = []
-        for policy, jobs in by_policy.items():
-            partitions = [job.partition for job, _ in jobs]
-            standings = self._censuses[policy].standings(jobs[0][1], partitions)
-            found += [(job, standings[job.partition]) for job, _ in jobs]
-        now = time.monotonic()
-        self._earliest_count = now + max((now - began) / _COUNTING, 1)
-        self._next_count = max(now + _RECOUNT_SECONDS, self._earliest_count)
-        return found
-
-    def doubt_margins(self) -> None:
-        self._next_count = self._earliest_count
+        with self.recounts.counting():
+            for policy, jobs in by_policy.items():
+                partitions = [job.partition for job, _ in jobs]
+                standings = self._censuses[policy].standings(jobs[0][1], partitions)
+                for job, _ in jobs:
+                    note(job, standings[job.partition])
+        self._waiting.sort(key=_rank, reverse=True)
 
     def recount_if_due(self) -> None:
-        if self._waiting and time.monotonic() >= self._next_count:
-            for job, standing in self._count():
-                job.standing = standing
-            self._waiting.sort(key=_rank, reverse=True)
+        if self._waiting and self.recounts.is_due:
+            self._count(lambda job, standing: setattr(job, "standing", standing))
 
     @property
     def is_done(self) -> bool:

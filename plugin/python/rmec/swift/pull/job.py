@@ -40,7 +40,7 @@ class Job:
 
     def __init__(self, policy: Any, partition: int, shares: list[Share]) -> None:
         self.policy, self.partition, self._shares = policy, partition, shares
-        self.standing = Standing(0, 0, frozenset())
+        self.standing = Standing(0, 0, frozenset(), frozenset())
         self.suffixes: Sequence[int] | None = None
         self.pages = 0
         self.again: set[int] = set()

@@ -99,7 +99,8 @@ class Listing:
 
     def _is_enough(self, answered: set[int], has_objects: bool) -> bool:
         """A write that a client was told of is on a quorum of disks. So it cannot have missed all
-        of the rest and one more, if they have been in place for long enough to have had it."""
+        of the rest and one more, if they were there to get it. Where
+        that is not known, most must answer."""
         policy = self._job.policy
         if any(helper.node["id"] not in answered for helper in self._own):
             return False
@@ -107,7 +108,8 @@ class Listing:
         needed: int = len(self._roster.primaries) - policy.quorum + 1
         if has_objects and len(peers - self._job.standing.behind) >= needed:
             return True
-        return len(peers) >= min(max(needed, int(policy.ec_ndata)), len(self._primaries))
+        count = len(self._primaries)
+        return len(peers) >= min(max(needed, count // 2 + 1), count)
 
     @property
     def is_whole(self) -> bool:

@@ -192,7 +192,9 @@ class Page:
             if progress.is_last:
                 want.shares.remove(share)
                 self._write_notes(want, share)
-                if not order.copies:
+                if order.copies:
+                    self._roster.ledger.copied(order.length)
+                else:
                     self._roster.ledger.settle(order.length, order.traced, True)
         if progress.is_last:
             self._drop()

@@ -83,7 +83,7 @@ class Run:
                     target.leave(what, placement.obstacle, count)
 
     def _do_page(self, job: Job, agenda: Agenda) -> None:
-        here = job.shares[0].node
+        here, is_automatic = job.shares[0].node, job.shares[0].target.automatic
         site = Site(job.policy, job.partition, here)
         suffixes: Sequence[int] = ALL_SUFFIXES
         with contextlib.closing(Ledger(self._crew, site, self._host.totals.update)) as ledger:
@@ -92,7 +92,6 @@ class Run:
                 strays = self._placements[int(job.policy)].census.strays(here, job.partition)
                 listing = Listing(job, roster, strays)
                 if job.suffixes is None:
-                    is_automatic = job.shares[0].target.automatic
                     job.restrict(listing.suffixes_that_differ() if is_automatic else ALL_SUFFIXES)
                 if not (suffixes := job.next_page()):
                     job.advance(0)
@@ -100,7 +99,7 @@ class Run:
                 Page(job, roster, self._host.engine, listing, self._host.only_copies).run(suffixes)
                 roster.commend()
                 if listing.objects and listing.margin < job.standing.margin:
-                    agenda.doubt_margins()
+                    agenda.recounts.hasten()
             except (Exception, Timeout) as error:  # The other pages get their turn.
                 self._crew.logger.exception("rmec: the refill has failed in %s", job)
                 job.fail(job.shares, suffixes, job, repr(error))

@@ -4,10 +4,9 @@ from __future__ import annotations
 import collections
 import contextlib
 import time
-from typing import Any, Sequence
+from typing import Any, Callable, Sequence
 
 from ..common.concurrency import Timeout, sleep, spawn, spawn_n
-from ..common.refills import COMPLETE
 from .host import Host, Placement
 from .probe import Probe
 from .run import Run
@@ -17,7 +16,7 @@ _LOOK_SECONDS = 10
 # The disks that are found this soon after one another share a refill.
 _TOGETHER_SECONDS = 2
 # What a refill has left would start the next at once. So for this long, only a partition that has
-# gone or is new starts one. The time doubles with each that could not complete, or had no effect.
+# gone or is new starts one. The time doubles with each refill that wrote nothing.
 _SHORTEST_REST, _LONGEST_REST = 30, 6 * 3600
 
 
@@ -30,7 +29,10 @@ class _Disk:
 
 
 class Watch:
-    def __init__(self, host: Host) -> None:
+    """`on_end` is called after each refill."""
+
+    def __init__(self, host: Host, on_end: Callable[[], None]) -> None:
+        self._on_end = on_end
         self._host, self._crew = host, host.crew
         self._disks: dict[str, _Disk] = collections.defaultdict(_Disk)
         self._needy: list[str] = []
@@ -68,13 +70,16 @@ class Watch:
                     targets.append(Target(self._crew, name, automatic=True))
                 except Unavailable as reason:
                     self._crew.logger.info("rmec: %s is not refilled now: %s", name, reason)
+                    fruitful.add(name)
             for report in Run(self._host, targets).run() if targets else ():
-                if report.state == COMPLETE and report.files:
+                if report.files:
                     fruitful.add(report.device)
+            self._on_end()
         finally:
             for name in names:
                 disk = self._disks[name]
-                disk.rest = _SHORTEST_REST if name in fruitful else min(2 * disk.rest, _LONGEST_REST)
+                longer = min(2 * disk.rest, _LONGEST_REST)
+                disk.rest = _SHORTEST_REST if name in fruitful else longer
                 disk.rested, disk.is_busy = time.monotonic() + disk.rest, False
 
     def _start_looks(self) -> list[Any]:

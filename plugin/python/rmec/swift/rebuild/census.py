@@ -6,8 +6,9 @@ enough to put work in order, and never decides that a partition is complete.
 from __future__ import annotations
 
 import collections
+import contextlib
 import time
-from typing import Any, Iterable, Mapping, NamedTuple, Sequence
+from typing import Any, Collection, Iterable, Iterator, Mapping, NamedTuple, Sequence
 
 from ..batch import protocol
 from ..common.concurrency import Semaphore
@@ -20,7 +21,11 @@ from .helper import Site
 # A disk that has this part of the fullest one's suffixes counts as having the partition.
 _FULL = 0.9
 _DISKS_AT_ONCE = 64
+# Every disk of the ring is asked for its partitions this often, and a second later for each disk.
 _STRAYS_SECONDS = 120
+# Work is put in order again this often, or sooner if a disk has gone. But counting takes no more
+# than this part of the time.
+_RECOUNT_SECONDS, _COUNTING = 300, 0.1
 
 
 class Standing(NamedTuple):
@@ -29,6 +34,34 @@ class Standing(NamedTuple):
     margin: int
     suffixes: int  # on its fullest disk
     behind: frozenset[int]  # the ids of the primaries that answered, and lack much of it
+    full: frozenset[int]  # those of the disks that have it
+
+    @property
+    def rank(self) -> tuple[bool, int]:
+        """The least goes first. What cannot be read cannot be mended, and goes last."""
+        return self.margin < 0, self.margin
+
+
+class Recounts:
+    """When to count again."""
+
+    def __init__(self) -> None:
+        self._earliest = self._next = 0.0
+
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._next
+
+    def hasten(self) -> None:
+        self._next = self._earliest
+
+    @contextlib.contextmanager
+    def counting(self) -> Iterator[None]:
+        began = time.monotonic()
+        yield
+        now = time.monotonic()
+        self._earliest = now + max((now - began) / _COUNTING, 1)
+        self._next = max(now + _RECOUNT_SECONDS, self._earliest)
 
 
 class Census:
@@ -58,7 +91,7 @@ class Census:
             for helper in items:
                 lists = [each for each in answers.get(helper, ()) if isinstance(each, list)]
                 if helper in failures:
-                    helper.device.suffer(failures[helper].trouble)
+                    self._crew.blame(helper, failures[helper].trouble, failures[helper])
                 elif helper not in answers:
                     yield helper.node, None
                 elif len(lists) == len(items[helper]):
@@ -81,15 +114,22 @@ class Census:
         with self._turn:
             if not self._layout or not self._layout.is_current:
                 self._layout, self._strays_time = Layout(self._policy.object_ring), None
-            if self._strays_time is None or time.monotonic() - self._strays_time > _STRAYS_SECONDS:
+            seconds = _STRAYS_SECONDS + len(self._layout.nodes)
+            if self._strays_time is None or time.monotonic() - self._strays_time > seconds:
                 self._strays = self._find_strays(here, self._layout)
                 self._strays_time = time.monotonic()
         return self._strays.get(partition, [])
 
     def _counts(
-        self, here: Node, partitions: Mapping[int, list[int]], nodes: Mapping[int, Node]
+        self, here: Node, disks: Iterable[tuple[int, Iterable[Node]]]
     ) -> dict[int, dict[int, int | None]]:
-        """By partition and disk. `partitions` is by disk. None if a disk is too old to say."""
+        """By partition and disk, of each partition's `disks`. None if one is too old to say."""
+        nodes: dict[int, Node] = {}
+        partitions = collections.defaultdict(list)
+        for partition, own in disks:
+            for node in own:
+                nodes.setdefault(node["id"], node)
+                partitions[node["id"]].append(partition)
         step = protocol.MOST_COUNTED
         asks = [
             (nodes[disk], [asked[at : at + step] for at in range(0, len(asked), step)])
@@ -102,31 +142,24 @@ class Census:
                 counts[partition][node["id"]] = count
         return counts
 
-    def standings(self, here: Node, partitions: Iterable[int]) -> dict[int, Standing]:
-        """A disk that does not answer has nothing, and one that is too old to say has all."""
-        ring, policy = self._policy.object_ring, self._policy
-        nodes: dict[int, Node] = {}
-        primaries: dict[int, list[int]] = {}
-        by_disk = collections.defaultdict(list)
-        for partition in partitions:
-            own = ring.get_part_nodes(partition)
-            primaries[partition] = [node["id"] for node in own]
-            for node in (*own, *self.strays(here, partition)):
-                nodes.setdefault(node["id"], node)
-                by_disk[node["id"]].append(partition)
-        counts = self._counts(here, by_disk, nodes)
-        unique = getattr(policy, "ec_n_unique_fragments", None)
+    def _standing(self, partition: int, found: Mapping[int, int | None]) -> Standing:
+        policy = self._policy
+        own = [node["id"] for node in policy.object_ring.get_part_nodes(partition)]
+        most = max((count or 0 for count in found.values()), default=0)
+        full = {disk for disk, count in found.items() if count is None or count >= _FULL * most}
+        kinds = getattr(policy, "ec_n_unique_fragments", len(own))
+        placed = {place % kinds for place, disk in enumerate(own) if disk in full}
+        have = min(len(placed) + len(full.difference(own)) * bool(most), kinds)
+        behind = frozenset(found.keys() - full).intersection(own)
+        return Standing(have - getattr(policy, "ec_ndata", 1), most, behind, frozenset(full))
 
-        def standing(found: Mapping[int, int | None], own: list[int]) -> Standing:
-            most = max((count or 0 for count in found.values()), default=0)
-            full = {disk for disk, count in found.items() if count is None or count >= _FULL * most}
-            kinds = unique or len(own)
-            placed = {place % kinds for place, disk in enumerate(own) if disk in full}
-            have = min(len(placed) + len(full.difference(own)) * bool(most), kinds)
-            behind = frozenset(found.keys() - full).intersection(own)
-            return Standing(have - getattr(policy, "ec_ndata", 1), most, behind)
-
-        return {each: standing(counts.pop(each, {}), own) for each, own in primaries.items()}
-
-    def margins(self, here: Node, partitions: Iterable[int]) -> dict[int, int]:
-        return {each: found.margin for each, found in self.standings(here, partitions).items()}
+    def standings(self, here: Node, partitions: Collection[int]) -> dict[int, Standing]:
+        """A disk that does not answer has nothing, and one that is too old to say has all. Strays
+        are looked for only where a primary falls short."""
+        primaries = self._policy.object_ring.get_part_nodes
+        counts = self._counts(here, ((each, primaries(each)) for each in partitions))
+        found = {each: self._standing(each, counts[each]) for each in partitions}
+        short = [each for each in partitions if len(found[each].full) < len(primaries(each))]
+        for each, more in self._counts(here, ((p, self.strays(here, p)) for p in short)).items():
+            found[each] = self._standing(each, {**counts[each], **more})
+        return found

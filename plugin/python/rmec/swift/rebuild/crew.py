@@ -6,7 +6,7 @@ from typing import Any, Callable, Mapping
 
 from swift.common.utils import config_request_node_count_value
 
-from ..common.devices import Node
+from ..common.devices import Node, Trouble
 from ..disk.threads import Disks
 from ..peers.client import Client
 from .helper import Helper, LocalHelper, Site
@@ -48,6 +48,13 @@ class Crew:
         if cost:
             return RemoteHelper(self.client, site, node, cost, count)
         return self.local_helper(site, node)
+
+    def blame(self, helper: Helper, trouble: Trouble, reason: object) -> None:
+        if seconds := helper.device.suffer(trouble):
+            self.logger.warning(
+                "rmec: %s is %s, and is avoided for %d s: %s",
+                helper.device.name, trouble.name.lower(), seconds, reason,
+            )
 
     def local_helper(self, site: Site, node: Node) -> Helper:
         """For a disk of this node, which is read without its server."""

@@ -40,6 +40,10 @@ class Ledger:
         self._counts[f"{'trace' if traced else 'whole'}_rebuilds" if committed else _FAILED] += 1
         self._counts["bytes_saved"] += committed * self.site.policy.ec_ndata * length
 
+    def copied(self, length: int) -> None:
+        """Swift would have moved as much, so nothing is saved or lost."""
+        self._counts["bytes_saved"] += length
+
     def bad_helper(self, order: Order, helper: Helper, index: int, reason: object) -> None:
         self._counts["bad_helpers"] += 1
         self.logger.warning(

@@ -116,11 +116,7 @@ class Roster:
 
     def blame(self, helper: Helper, trouble: Trouble, reason: object) -> None:
         helper.lags = min(helper.lags + (trouble is not Trouble.ROTTEN), MOST_LAGS)
-        if seconds := helper.device.suffer(trouble):
-            self.ledger.logger.warning(
-                "rmec: %s is %s, and is avoided for %d s: %s",
-                helper.device.name, trouble.name.lower(), seconds, reason,
-            )
+        self._crew.blame(helper, trouble, reason)
 
     def convict(self, order: Order, holder: Holder, reason: object) -> None:
         """Its archive is wrong or damaged."""
