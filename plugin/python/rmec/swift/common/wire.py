@@ -8,6 +8,13 @@ QUERY_HEADER = "X-Backend-Rmec-Query"
 # Goes with a query whose answer the asker verifies. The helper then does not hash its archive.
 VERIFIED_HEADER = "X-Backend-Rmec-Verified"
 
+# Goes with the 503 for a partition that the disk is refilling itself.
+REFILL_HEADER = "X-Backend-Rmec-Refill"
+
+# Goes with a REPLICATE: for so many seconds, the disk is to take ssync for this partition alone.
+AHEAD_HEADER = "X-Backend-Rmec-Ahead"
+MOST_AHEAD_SECONDS = 60
+
 # The bytes of a fragment's header, under every backend.
 HEADER_SIZE = 80
 

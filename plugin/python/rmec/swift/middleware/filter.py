@@ -17,8 +17,8 @@ from ..common.wire import QUERY_HEADER, VERIFIED_HEADER
 from ..disk.threads import Disks
 from .batch import BATCH_KEY, BatchService
 from .clients import TimedClients
+from .doorman import Doorman
 from .guard import guard_reads
-from .refilling import Doorman
 from .router import ec_policy_of
 from .scrub import SCRUB_KEY, ScrubService
 from .status import STATUS_KEY, StatusService
@@ -74,7 +74,7 @@ class TraceFilter:
         if STATUS_KEY in environ:
             return self._status(environ, start_response)
         if _QUERY_KEY not in environ:
-            return (self._doorman.refusal(environ) or self._clients)(environ, start_response)
+            return (self._doorman.answer(environ) or self._clients)(environ, start_response)
         return self._answer(swob.Request(environ), start_response)
 
     def _answer(self, request: swob.Request, start_response: Callable[..., Any]) -> Iterable[bytes]:
