@@ -260,7 +260,7 @@ def test_an_object_is_rebuilt_though_its_inquiry_outlasts_the_receivers_patience
 def test_a_rebuild_that_dies_in_mid_stream_commits_nothing_and_the_next_pass_succeeds(
     cluster, policy
 ):
-    before = fill(cluster, policy, sizes=(900, 6 * MIB, 0, 7 * MIB, 901))
+    before = fill(cluster, policy, sizes=(900, 16 * MIB, 0, 17 * MIB, 901))
     for disk in (6, 7, 8, 9):
         cluster.relays[disk].fault = Fault(cut_after=120000)
     assert "cannot rebuild" in rebuild(cluster).log

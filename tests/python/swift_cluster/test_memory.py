@@ -1,6 +1,5 @@
 """Settings, and what the reconstructor remembers. None of these needs a cluster."""
 import dataclasses
-import os
 import time
 import types
 
@@ -99,16 +98,15 @@ def test_the_record_of_skipped_objects_is_bounded_and_survives_damage(tmp_path, 
     monkeypatch.setattr(skipped, "MOST_RECORDS", 3)
     objects = SkippedObjects({"recon_cache_path": str(tmp_path)}, "d4")
     assert list(objects) == []
-    for number in range(5):
-        objects.put(record(f"/a/c/\N{SNOWMAN}/{number}"))
-        for file in objects.folder.iterdir():
-            os.utime(file, (0, file.stat().st_mtime - 1))
-    assert sorted(entry.path[-1] for entry in objects) == ["2", "3", "4"]
+    for number in range(3):
+        objects.put(record(f"/a/c/\N{SNOWMAN}/{number}", waited=10**8))
+    with pytest.raises(OSError, match="3 such records already"):
+        objects.put(record("/a/c/further"))
+    assert sorted(entry.path[-1] for entry in objects) == ["0", "1", "2"]
     for file, damage in zip(objects.folder.iterdir(), ("", "[1]", '{"policy": 1}')):
         file.write_text(damage)
     assert list(objects) == []
     objects.put(dataclasses.replace(record("/a/c/odd"), segment="3"))
-    objects.put(record("/a/c/old", waited=skipped.LIFETIME_SECONDS + 1))
     assert list(objects) == []
 
 

@@ -62,8 +62,8 @@ def test_layered_archives_are_rebuilt_by_the_stock_reconstructor_too(cluster):
 def test_short_segments_take_no_more_requests_or_traffic(cluster):
     before = fill(cluster, "short", sizes=(MIB + 1, 2 * 65536 * 39, 3 * MIB, 65536 * 40 + 3))
     run = assert_rebuilt(cluster, before, "short")
-    # Each disk is asked what it has, and then for all of it.
-    assert archives_sent(run, before) < 5.9 and max(run.requests) == 2
+    # Each disk is asked for its partitions, for what it has of these objects, and for all of that.
+    assert archives_sent(run, before) < 5.9 and max(run.requests) == 3
 
 
 def test_sixteen_bit_archives_are_rebuilt_from_traces(cluster):
@@ -160,9 +160,9 @@ def test_a_swift_without_one_of_our_private_names_rebuilds_the_stock_way(cluster
     before = fill(cluster, "isa-l", sizes=(900, MIB))
     shutil.copytree(swift.__path__[0], tmp_path / "swift")
     source = tmp_path / "swift/obj/reconstructor.py"
-    source.write_text(source.read_text().replace("_get_suffixes_to_sync", "_find_suffixes"))
+    source.write_text(source.read_text().replace("_iter_nodes_for_frag", "_nodes_for"))
     run = cluster.reconstruct(4, True, tmp_path)
-    assert "_get_suffixes_to_sync, so archives are rebuilt the stock way" in run.log
+    assert "_iter_nodes_for_frag, so archives are rebuilt the stock way" in run.log
     assert cluster.archives(3, "isa-l") == before and counted(run, "bytes fetched") == 0
 
 

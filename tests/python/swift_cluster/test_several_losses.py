@@ -45,7 +45,9 @@ def rebuild_from(cluster, disk, **settings):
     """One pass over one disk."""
     hosts, arguments = [cluster.host_of(disk)], ["--devices", f"d{disk}"]
     run = cluster.reconstruct(OURS, hosts, arguments=arguments, **{**PATIENT, **settings})
-    assert "Traceback" not in run.log or "ssync.Sender" in run.log, run.log
+    # Swift's sender logs one for a connection that breaks.
+    tracebacks = [line for line in run.log.splitlines() if "Traceback" in line]
+    assert all("EXCEPTION in ssync.Sender" in line for line in tracebacks), run.log
     return run
 
 
@@ -155,7 +157,7 @@ def test_helpers_on_the_same_host_are_taken_first(cluster):
     run = rebuild_from(cluster, local)
     near = set(cluster.disks_of(cluster.host_of(local))) - {local, lost}
     senders = {disk for disk in disks if run.sent[disk] > 20 * 1700}
-    assert near and near <= senders and len(senders) == 9
+    assert near and near <= senders and run.total < 9.5 * 20 * 1900
 
 
 @pytest.mark.parametrize("release", [STOCK, "1.1.0"])

@@ -35,7 +35,8 @@ def test_a_helper_that_trickles_is_planned_around(cluster):
 def test_with_two_parity_a_slow_helper_is_not_waited_for(cluster):
     before = fill(cluster, "words", sizes=[MEDIUM] * 5)
     cluster.relays[1].fault = Fault(delay=15)
-    assert assert_rebuilt(cluster, before, "words", rmec_patience=0.5).requests[1] == 1
+    # It is asked for its partitions and its objects, and for no archive.
+    assert assert_rebuilt(cluster, before, "words", rmec_patience=0.5).requests[1] <= 2
 
 
 def test_a_slow_helper_is_waited_for_where_there_is_no_other(cluster):

@@ -11,8 +11,6 @@ from pathlib import Path
 from typing import Any, Iterator, Mapping
 
 MOST_RECORDS = 1024
-# A record that no retry has renewed is for an object that has been deleted, moved or rebuilt.
-LIFETIME_SECONDS = 7 * 86400
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,7 +38,7 @@ def _load(file: Path) -> Skipped | None:
         return None
     kinds: Any = (int, int, str, str, int, str, (int, float), (int, float))
     sound = all(map(isinstance, dataclasses.astuple(record), kinds)) and record.segment >= 0
-    return record if sound and time.time() - record.last_failed < LIFETIME_SECONDS else None
+    return record if sound else None
 
 
 class SkippedObjects:
@@ -61,17 +59,18 @@ class SkippedObjects:
         return _load(self._file(policy, path))
 
     def put(self, record: Skipped) -> None:
-        """Makes room by forgetting the oldest. Raises OSError."""
+        """No record gives way to another. Raises OSError, also if there is no room."""
         self.folder.mkdir(parents=True, exist_ok=True)
         file = self._file(record.policy, record.path)
+        if not file.exists() and len(files := list(self.folder.iterdir())) >= MOST_RECORDS:
+            junk = [old for old in files if old.suffix != ".json" or not _load(old)]
+            if len(files) - len(junk) >= MOST_RECORDS:
+                raise OSError(f"the disk has {MOST_RECORDS} such records already")
+            for old in junk:
+                old.unlink(missing_ok=True)
         draft = file.with_suffix(f".{os.getpid()}")
         draft.write_text(json.dumps(dataclasses.asdict(record)) + "\n")
         draft.replace(file)
-        with contextlib.suppress(FileNotFoundError):
-            files = sorted((old.stat().st_mtime, old) for old in self.folder.iterdir())
-            for rank, (changed, old) in enumerate(reversed(files)):
-                if rank >= MOST_RECORDS or time.time() - changed > LIFETIME_SECONDS:
-                    old.unlink()
 
     def forget(self, policy: int, path: str) -> None:
         with contextlib.suppress(OSError):

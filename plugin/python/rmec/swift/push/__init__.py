@@ -2,7 +2,7 @@
 
 handover   takes a job from Swift, and gives each partner's share to a task
 task       the quick path; then an inquiry, and the quick path again, for what it could not prove
-own        makes an order from the job's own archive
+pages      gets the objects ready; `own` makes an order from the job's own archive
 receivers  the engine's sink: the ssync runs, with a `receiver` for each disk
 records    remembers the objects that could not be rebuilt
 """

@@ -6,10 +6,12 @@ import collections
 import time
 from typing import Any, Collection, Iterator, NamedTuple
 
-from swift.common.exceptions import DiskFileError, ReplicationException
-from swift.obj.reconstructor import RebuildingECDiskFileStream
+from swift.common.exceptions import DiskFileError, DiskFileNotExist, ReplicationException
+from swift.common.utils import hash_path
+from swift.obj import reconstructor as stock
 from swift.obj.ssync_sender import Sender
 
+from ..batch.protocol import Name
 from ..common.concurrency import spawn
 from ..common.devices import Node
 from ..rebuild.feeds import Bell
@@ -28,10 +30,41 @@ class Parcel(NamedTuple):
     is_last: bool = True
 
 
+class _Files:
+    """The job's own files, as Swift's sender is to see them: `only` those, if it is given, and
+    without one that cannot be read, which would end the run for all."""
+
+    def __init__(self, manager: Any, only: Collection[str] | None, logger: Any) -> None:
+        self._manager, self._logger = manager, logger
+        self._only = None if only is None else set(only)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._manager, name)
+
+    def yield_hashes(self, *args: Any, **kwargs: Any) -> Iterator[tuple[str, Any]]:
+        found = self._manager.yield_hashes(*args, **kwargs)
+        return (each for each in found if self._only is None or each[0] in self._only)
+
+    def get_diskfile_from_hash(
+        self, device: str, partition: int, name_hash: str, *args: Any, **kwargs: Any
+    ) -> Any:
+        try:
+            return self._manager.get_diskfile_from_hash(
+                device, partition, name_hash, *args, **kwargs
+            )
+        except DiskFileNotExist:
+            raise
+        except Exception as error:
+            where = f"{device}/{partition}/{name_hash}"
+            self._logger.error("rmec: cannot read %s: %r", where, error)
+            raise DiskFileNotExist() from error
+
+
 class Receiver(Sender):  # type: ignore[misc]
     """It offers the objects in `suffixes`, or `only` those, and rings the bell at each change.
 
     wanted     what the disk lacks, once it has said so
+    told       the objects of which anything was sent: an archive, a tombstone or metadata
     sent       the archives that were sent in full; the disk has them if the run has `succeeded`
     """
 
@@ -42,13 +75,15 @@ class Receiver(Sender):  # type: ignore[misc]
         suffixes = suffixes if only is None else {name_hash[-3:] for name_hash in only}
         job = {**job, "sync_diskfile_builder": self._build}
         super().__init__(daemon, node, job, list(suffixes))
+        self.df_mgr: Any = _Files(self.df_mgr, only, daemon.logger)
         self.offered: dict[str, Any] = {}
         self.wanted: dict[str, dict[str, bool]] | None = None
+        self.told: set[str] = set()
         self.sent: list[str] = []
         self.is_over = self.succeeded = False
-        self.started, self.answer_seconds, self.held_up = time.monotonic(), 0.0, 0.0
-        self._only = only
+        self.started, self.held_up = time.monotonic(), 0.0
         self._parcels: collections.deque[Parcel | None] = collections.deque()
+        self._current = ""
         self._room = _ROOM
         self._bell, self._arrival = bell, Bell()
         self._thread = spawn(self._run)
@@ -95,10 +130,7 @@ class Receiver(Sender):  # type: ignore[misc]
     # What follows is called by Swift's sender.
 
     def missing_check(self, connection: Any, response: Any) -> Any:
-        self.remote_check_objs = self._only  # Left set, it would make Swift send nothing.
         self.offered, self.wanted = super().missing_check(connection, response)
-        self.remote_check_objs = None
-        self.answer_seconds = time.monotonic() - self.started
         self._bell.ring()
         return self.offered, self.wanted
 
@@ -108,24 +140,28 @@ class Receiver(Sender):  # type: ignore[misc]
 
     def items(self) -> Iterator[tuple[str, Any]]:
         """Stands for those of the sender's map of what is wanted."""
-        current = None
         while parcel := self._peek():
-            if parcel.name_hash == current:
+            if parcel.name_hash == self._current:
                 self._pop()  # Swift had no use for it, as after a deletion.
             else:
-                current = parcel.name_hash
-                yield current, (self.wanted or {})[current]
+                self._current = parcel.name_hash
+                yield parcel.name_hash, (self.wanted or {})[parcel.name_hash]
+
+    def _next_of(self, name: Name) -> Parcel | None:
+        parcel = self._peek()
+        return parcel if parcel and (parcel.name_hash, parcel.timestamp) == name else None
 
     def _build(self, job: Any, node: Node, diskfile: Any) -> Any:
-        parcel = self._peek()
-        if not parcel or parcel.timestamp != diskfile.data_timestamp.internal:
+        name = name_of(diskfile)
+        if not self._next_of(name):
             raise DiskFileError("it has not been rebuilt")
         check_metadata(diskfile)
-        metadata = diskfile.get_datafile_metadata()
-        return RebuildingECDiskFileStream(metadata, node["backend_index"], self._fragments())
+        return stock.RebuildingECDiskFileStream(
+            diskfile.get_datafile_metadata(), node["backend_index"], self._fragments(name)
+        )
 
-    def _fragments(self) -> Iterator[bytes]:
-        while (parcel := self._peek()) and parcel.fragment is not None:
+    def _fragments(self, name: Name) -> Iterator[bytes]:
+        while (parcel := self._next_of(name)) and parcel.fragment is not None:
             self._pop()
             if parcel.fragment:  # An empty chunk would end the whole request.
                 yield parcel.fragment
@@ -135,6 +171,10 @@ class Receiver(Sender):  # type: ignore[misc]
         # After a DiskFileError ssync would go on, and the receiver would take the next object's
         # bytes for the rest of this one. This makes it hang up instead.
         raise ReplicationException("rmec: an archive was given up in mid-stream")
+
+    def send_subrequest(self, *args: Any, **kwargs: Any) -> None:
+        self.told.add(self._current)
+        super().send_subrequest(*args, **kwargs)
 
     def disconnect(self, connection: Any) -> None:
         """Swift's last bytes would fill up a chunk that was cut short, as if they were data."""
@@ -146,6 +186,11 @@ class Receiver(Sender):  # type: ignore[misc]
 
 def _weight(parcel: Parcel | None) -> int:
     return _PAGE + len(parcel and parcel.fragment or b"")
+
+
+def name_of(diskfile: Any) -> Name:
+    name_hash = hash_path(diskfile.account, diskfile.container, diskfile.obj)
+    return Name(name_hash, diskfile.data_timestamp.internal)
 
 
 def check_metadata(diskfile: Any) -> None:

@@ -1,5 +1,5 @@
-"""The disks that get archives from one run: the job's partner, and other primaries that lack the
-same objects. One that is slow, full, busy or gone is left to its own neighbours."""
+"""The disks that get archives from one run: the job's partner, and as guests the other primaries
+that lack the same objects. One that is slow, full, busy or gone is left to its own neighbours."""
 from __future__ import annotations
 
 import time
@@ -12,7 +12,6 @@ from ..rebuild.ledger import Ledger
 from ..rebuild.order import Order
 from .receiver import Parcel, Receiver
 
-_FACTOR = 4  # Others may take this many times as long as the partner to say what they lack.
 _GLANCE = 0.05  # seconds
 
 Names = Collection[str]
@@ -33,7 +32,7 @@ class Receivers:
         self._errand = errand
         self._ledger = errand.ledger
         self._patience = errand.ledger.crew.settings.patience
-        self.made: dict[str, tuple[str, int, bool]] = {}  # each object's path, length and recipe
+        self.made: dict[str, tuple[int, bool]] = {}  # each archive's length, and if it was traced
         self._bell = Bell()
         self.all: list[Receiver] = []
         self.partner = self._open(node, suffixes, only)
@@ -54,23 +53,23 @@ class Receivers:
         self.was_partner_dropped |= receiver is self.partner
         receiver.abandon()
 
-    def invite(self, primaries: Sequence[Node], lacking: set[int], left: Names) -> None:
-        """Offers the objects that are `left` to those primaries that have not had an offer yet."""
+    def invite(self, offers: Sequence[tuple[Node, Names]], seconds: float) -> None:
+        """Offers each primary those objects, unless it has a run that is open or has failed. The
+        partner waits meanwhile, so each has only so many `seconds` to answer."""
         policy, devices = self._ledger.site.policy, self._errand.receivers
-        lacking = lacking - {receiver.node["id"] for receiver in self.all}
-        lacking.discard(self._ledger.site.here["id"])
+        barred = {receiver.node["id"] for receiver in self.all if not receiver.succeeded}
         guests = [
-            self._open({**node, "backend_index": policy.get_backend_index(node["index"])}, (), left)
-            for node in primaries
-            if node["id"] in lacking and not devices[node].avoided
+            self._open(dict(node, backend_index=policy.get_backend_index(node["index"])), (), names)
+            for node, names in offers
+            if node["id"] not in barred and not devices[node].avoided
         ]
-        deadline = time.monotonic() + self._patience + _FACTOR * self.partner.answer_seconds
+        deadline = time.monotonic() + seconds
         for guest in guests:
             while guest.wanted is None and not guest.is_over and time.monotonic() < deadline:
                 self._bell.wait(_GLANCE)
             if guest.wanted is None and not guest.is_over:
                 self._drop(guest, "it is busy")
-            self._due[guest] = set(filter(guest.wants_data, left))
+            self._due[guest] = set(filter(guest.wants_data, guest.wanted or ()))
             self._release(guest)
 
     def _release(self, guest: Receiver) -> None:
@@ -99,7 +98,7 @@ class Receivers:
     def deliver(self, progress: Progress) -> None:
         """An archive that is given up after its first bytes have left cuts the run short."""
         order = progress.order
-        self.made[order.subject.name_hash] = order.path, order.length, order.traced
+        self.made[order.subject.name_hash] = order.length, order.traced
         self.was_cut = bool(progress.error) and order is self._latest
         self._latest = order
         for number, fragments in enumerate(progress.segments, 1):
