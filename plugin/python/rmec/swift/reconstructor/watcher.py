@@ -11,6 +11,7 @@ from typing import Any, Callable, Mapping
 from ..pull.host import Host
 from ..pull.process import prepare
 from ..pull.watch import Watch
+from .recon import REFILL_KEY, Recon
 
 _PR_SET_PDEATHSIG = 1
 _RESTART_SECONDS = 10
@@ -33,12 +34,13 @@ def _fork(work: Callable[[], None], logger: Any) -> int:
         os._exit(1)
 
 
-def start_watcher(conf: Mapping[str, str], logger: Any) -> None:
+def start_watcher(conf: Mapping[str, str], logger: Any, recon: Recon) -> None:
     """Call it before the process has threads, real or green."""
 
     def watch() -> None:
         prepare(conf)
-        Watch(Host(conf, logger)).run()
+        host = Host(conf, logger)
+        Watch(host, lambda: recon.dump(REFILL_KEY, host.totals, None)).run()
 
     def supervise() -> None:
         while True:
