@@ -62,6 +62,7 @@ class Census:
     def __init__(self, policy: Policy, disks: Mapping[int, Disk], timeout: float) -> None:
         self.policy = policy
         self.disks = disks
+        self.stopping = {id_ for id_, disk in disks.items() if disk.is_stopping}
         self.mute: set[int] = set()
         self._digests = [array.array("Q", [EMPTY]) * len(row) for row in policy.table]
         # By partition, the disk, index and digest of archives that belong elsewhere.

@@ -55,6 +55,7 @@ class Disk:
     reason: str | None = None
     # Its server answers, and it does not. That says nothing of what it holds.
     is_slow: bool = False
+    is_stopping: bool = False  # The operator asks whether it may be stopped.
 
     @property
     def answers(self) -> bool:

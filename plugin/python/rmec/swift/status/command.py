@@ -15,6 +15,7 @@ from typing import Callable, NoReturn, Protocol
 
 import rmec
 
+from .answers import may_stop, settled
 from .metrics import as_metrics
 from .plain import PlainDisplay
 from .progress import Progress
@@ -87,11 +88,26 @@ def _parse_arguments() -> argparse.Namespace:
         nargs="?",
         const=_INTERVAL,
         metavar="SECONDS",
-        help="follow rebuilds until they end, with this pause between surveys (default: %(const)s)",
+        help="follow rebuilds until they end, or a question until its answer is yes, with this "
+        "pause between surveys (default: %(const)s)",
     )
     formats = parser.add_mutually_exclusive_group()
     formats.add_argument("--json", action="store_true", help="print a line of JSON for each survey")
     formats.add_argument("--prometheus", action="store_true", help="print Prometheus's text format")
+    questions = parser.add_mutually_exclusive_group()
+    questions.add_argument(
+        "--may-stop",
+        nargs="+",
+        default=[],
+        metavar="DISKS",
+        help="may these be stopped now? Each is a host (10.0.0.5), a disk (10.0.0.5/sdb) or a zone "
+        "(r1z2). Exit status: 0 yes, 1 only with no margin left, 2 no, 3 unknown",
+    )
+    questions.add_argument(
+        "--settled",
+        action="store_true",
+        help="is every archive where the rings put it? Exit status: 0 yes, 1 not yet, 3 unknown",
+    )
     add(
         "--budget",
         type=_reads,
@@ -110,6 +126,8 @@ def _parse_arguments() -> argparse.Namespace:
     arguments = parser.parse_args()
     if arguments.watch and arguments.prometheus:
         parser.error("--prometheus prints one survey, so it does not go with --watch")
+    if arguments.prometheus and (arguments.may_stop or arguments.settled):
+        parser.error("--prometheus answers no question")
     return arguments
 
 
@@ -124,13 +142,19 @@ def _display(arguments: argparse.Namespace) -> _Display:
     return PlainDisplay()
 
 
+def _status_of(report: Report) -> Status:
+    return Status(report.answer.exit_status) if report.answer else report.status
+
+
 def _watch(look: Callable[[], Report], display: _Display, pause: float) -> Status:
     progress, status = Progress(), Status.UNKNOWN
     with contextlib.suppress(KeyboardInterrupt):
         for number in itertools.count():
             report = look()
             is_over = progress.update(report)
-            status = report.status
+            status = _status_of(report)
+            if report.answer:
+                is_over = status is Status.HEALTHY
             display.show_progress(report)
             # With no ring at the start, the command is wrong. Later, a ring is being replaced.
             if is_over or not (number or report.policies):
@@ -148,14 +172,18 @@ def _run(arguments: argparse.Namespace) -> Status:
     memories: dict[int, Memory] = {}
 
     def look() -> Report:
-        return survey(arguments.swift_dir, Limits(arguments.budget, arguments.timeout), memories)
+        limits = Limits(arguments.budget, arguments.timeout)
+        report = survey(arguments.swift_dir, limits, memories, arguments.may_stop)
+        if arguments.may_stop or arguments.settled:
+            report.answer = may_stop(report) if arguments.may_stop else settled(report)
+        return report
 
     with contextlib.closing(_display(arguments)) as display:
         if arguments.watch:
             return _watch(look, display, arguments.watch)
         report = look()
         display.show(report)
-        return report.status
+        return _status_of(report)
 
 
 def main() -> None:

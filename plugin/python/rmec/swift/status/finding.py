@@ -26,6 +26,7 @@ class Finding:
     lacking   the positions of the primaries that do not have that object's archive, or are away
     partial   it may have a weaker object than that
     doubted   the positions of the primaries that may lack more than `figures` says
+    stopped   what the weakest object on the disks that are to stop surely survives without them
     """
 
     survives: int | None = None
@@ -34,6 +35,7 @@ class Finding:
     doubted: set[int] = field(default_factory=set)
     figures: dict[int, Figures] = field(default_factory=dict)
     estimated: bool = False
+    stopped: int | None = None
 
 
 def _holders(marks: Iterable[Mark]) -> Holders:
@@ -52,6 +54,7 @@ class Scales:
         self._policy = census.policy
         self._primaries = census.primaries(partition)
         self._silent = silent
+        self._stopping = census.stopping
         self._silent_strays = [id_ for id_ in silent if id_ not in self._primaries]
         self._unheard = {
             at
@@ -97,6 +100,9 @@ class Scales:
             finding.survives, finding.lacking = survives, lacking
         if best != surely and self._survives(surely) < survives:
             finding.partial = finding.estimated = True
+        if survives >= 0 and not self._stopping.isdisjoint(best):
+            left = self._survives({id_: surely[id_] for id_ in surely.keys() - self._stopping})
+            finding.stopped = left if finding.stopped is None else min(finding.stopped, left)
         return best
 
     def weigh_unlisted(self, marks: Sequence[Mark], is_steady: bool) -> None:

@@ -13,7 +13,7 @@ from .client import Busy, Client, Disk, Unanswered, in_parallel
 from .examination import Examination
 from .finding import Figures, Finding, by_digests
 from .policies import Policy
-from .report import OK, Group, PolicyReport, WeakPartition
+from .report import OK, Group, IfStopped, PolicyReport, WeakPartition
 from .sampling import Sample
 
 _AT_ONCE = 8
@@ -98,7 +98,9 @@ def _findings(census: Census, sample: Sample) -> Iterator[tuple[Finding, Sequenc
         elif census.has_strays(partition):
             yield by_digests(census, partition), [partition]
         else:
-            alike[pattern_of(digests)].append(partition)
+            primaries = census.primaries(partition) if census.stopping else ()
+            stopping = tuple(id_ in census.stopping for id_ in primaries)
+            alike[pattern_of(digests), stopping].append(partition)
     for partitions in alike.values():
         yield by_digests(census, partitions[0]), partitions
 
@@ -130,6 +132,18 @@ class _Tally:
             # Among equals, those come first that were found to lack archives.
             found = ((survives, not finding.figures, one, finding) for one in partitions)
             self.weakest = heapq.nsmallest(_MOST_NAMED, itertools.chain(self.weakest, found))
+
+
+def _if_stopped(census: Census, findings: Iterable[tuple[Finding, Sequence[int]]]) -> IfStopped:
+    health: collections.Counter[int] = collections.Counter()
+    unknown = 0
+    for finding, partitions in findings:
+        if finding.stopped is not None:
+            health[finding.stopped] += len(partitions)
+        disks = (*census.primaries(partitions[0]), *census.strays(partitions[0]))
+        if finding.partial and not census.stopping.isdisjoint(disks):
+            unknown += len(partitions)
+    return IfStopped([Group(*group) for group in sorted(health.items())], unknown)
 
 
 def judge(
@@ -175,6 +189,7 @@ def judge(
             for left, partition, finding in weakest
         ],
         commands=list(commands(census, rebuildable)),
+        if_stopped=_if_stopped(census, _findings(census, sample)) if census.stopping else None,
     )
     return report, {
         id_: DiskFigures(sums.get(id_, {}), id_ in estimated, id_ in tally.doubted) for id_ in disks

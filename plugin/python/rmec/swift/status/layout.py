@@ -248,6 +248,11 @@ def _safe(block: Block) -> Block:
     return Table(block.columns, rows)
 
 
+def _answer(report: Report) -> Line | None:
+    answer = report.answer
+    return Line(answer.reason, Status(answer.exit_status), is_heading=True) if answer else None
+
+
 def blocks(report: Report) -> list[Block]:
     """All their text is printable, whatever names the cluster gave."""
     found: list[Block] = [summary(report)]
@@ -256,10 +261,12 @@ def blocks(report: Report) -> list[Block]:
     if report.devices:
         found += _disks(report.devices)
         found += (*_refills(report.devices, report.time), *_nodes(report.nodes, report.time))
+    if answer := _answer(report):
+        found.append(answer)
     return list(map(_safe, found))
 
 
 def stamped_summary(report: Report) -> Line:
-    line = summary(report)
+    line = _answer(report) or summary(report)
     clock = time.strftime("%H:%M:%S", time.localtime(report.time))
     return line._replace(text=printable(f"{clock} {line.text}"))

@@ -14,6 +14,7 @@ from typing import Any, Iterator, Mapping, Sequence
 
 from pyeclib.ec_iface import ECDriver
 from swift.common.ring import Ring
+from swift.common.ring.utils import parse_search_value
 from swift.common.utils import set_swift_dir
 
 import _rmec_hook
@@ -47,6 +48,20 @@ class Policy:
     def tolerance(self) -> int:
         """The lost disks that a complete object survives."""
         return self.margins.of(1 << self.fragment(at) for at in range(len(self.table))).survives
+
+
+def selects(choice: str, node: Mapping[str, Any]) -> bool:
+    """`choice` is a host's name, or a search value of swift-ring-builder. An address or a port may
+    also be that of the replication network, which is what the status shows."""
+    host, _, device = choice.partition("/")
+    if host in (node["ip"], node["replication_ip"]) and device in ("", node["device"]):
+        return True
+    try:
+        wanted = parse_search_value(choice)
+    except ValueError:
+        return False
+    as_shown = {**node, "ip": node["replication_ip"], "port": node["replication_port"]}
+    return bool(wanted) and any(wanted.items() <= each.items() for each in (node, as_shown))
 
 
 def margins_of(ec_type: str, k: int, m: int) -> Margins:

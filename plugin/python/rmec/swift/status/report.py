@@ -41,6 +41,21 @@ class Command:
 
 
 @dataclass
+class IfStopped:
+    """The partitions that have archives on the disks of --may-stop, without those disks."""
+
+    health: list[Group]
+    unknown_partitions: int
+
+
+@dataclass
+class Answer:
+    question: str
+    exit_status: int
+    reason: str
+
+
+@dataclass
 class PolicyReport:
     name: str
     index: int
@@ -57,6 +72,7 @@ class PolicyReport:
     estimated: bool
     worst: list[WeakPartition]
     commands: list[Command]
+    if_stopped: IfStopped | None = None
 
     @property
     def survives(self) -> int:
@@ -191,6 +207,7 @@ class Report:
     policies: list[PolicyReport] = field(default_factory=list)
     devices: list[DeviceReport] = field(default_factory=list)
     nodes: list[NodeReport] = field(default_factory=list)
+    answer: Answer | None = None
 
     @property
     def status(self) -> Status:

@@ -10,7 +10,7 @@ from typing import Any, Sequence
 from .client import Client, Disk, Server
 from .health import DiskFigures, Limits, Memory, judge
 from .nodes import ask_nodes
-from .policies import Policy, read_policies
+from .policies import Policy, read_policies, selects
 from .report import OK, UNMOUNTED, DeviceReport, Handoffs, Report
 
 _FIGURES = (
@@ -68,12 +68,29 @@ def _device_report(disk: Disk, shares: Sequence[DiskFigures]) -> DeviceReport:
     return report
 
 
-def survey(swift_dir: Path, limits: Limits, memories: dict[int, Memory]) -> Report:
-    """`memories` is by the policy's index. It is read, and left ready for the next survey."""
+def _mark_stopping(choice: str, rings: Sequence[tuple[Policy, dict[int, Disk]]]) -> bool:
+    """Returns whether it names any disk."""
+    chosen = [
+        disks[node["id"]] for policy, disks in rings for node in policy.ring.devs
+        if node and selects(choice, node)
+    ]
+    for disk in chosen:
+        disk.is_stopping = True
+    return bool(chosen)
+
+
+def survey(
+    swift_dir: Path, limits: Limits, memories: dict[int, Memory], stopping: Sequence[str] = ()
+) -> Report:
+    """`memories` is by the policy's index. It is read, and left ready for the next survey.
+    `stopping` names disks, without which each policy is judged as well."""
     began = time.monotonic()
     report = Report(time.time(), 0, [])
     hardware = _Hardware()
     rings = [(policy, hardware.of(policy)) for policy in read_policies(swift_dir, report.problems)]
+    for choice in stopping:
+        if not _mark_stopping(choice, rings):
+            report.problems.append(f"no erasure-coded ring has a disk that {choice!r} names")
 
     servers = [hardware.servers[key] for key in sorted(hardware.servers, key=_natural)]
     report.nodes = ask_nodes(Client(limits.timeout), servers)
