@@ -36,7 +36,7 @@ _TIMESTAMP = re.compile(r"[0-9]{10}\.[0-9]{5}(_[0-9a-f]{16})?")
 _FILE = re.compile(r"[0-9][0-9a-f._#+-]{0,100}\.(data|meta|ts)")
 _FRAME = struct.Struct("<HBI")
 # Frames are gathered for a write until there are this many bytes, or for this long.
-_WRITE_BYTES, _WRITE_SECONDS = 128 << 10, 0.02
+_WRITE_BYTES, _WRITE_SECONDS = 512 << 10, 0.02
 
 
 class Name(NamedTuple):
@@ -191,7 +191,7 @@ def unpack_frames(read: Callable[[int], bytes], fragment_size: int) -> Iterator[
         if len(head) < _FRAME.size:
             raise ValueError("its answer ends within a frame")
         number, status, size = _FRAME.unpack(head)
-        if size > 2 * fragment_size + _WRITE_BYTES or len(piece := read(size)) < size:
+        if size > 2 * fragment_size + 2 * MOST_TEXT_BYTES or len(piece := read(size)) < size:
             raise ValueError("its answer has a frame of the wrong size")
         if status == Status.PIECE:
             yield number, piece

@@ -14,7 +14,8 @@ from swift.obj.diskfile import read_metadata
 
 import rmec
 
-from ..common.archive_file import ArchiveFile
+from ..common.archive_file import ArchiveFile, reads_all
+from ..disk import direct
 from ..disk.folders import Folders
 from . import protocol
 from .protocol import Name, Refusal, Status, Wish, pack_lines
@@ -79,18 +80,30 @@ class Shelf:
             raise Refusal(Status.DAMAGED, "its archive does not have the object's length")
         return file
 
-    def _archive(self, wish: Wish) -> contextlib.closing[ArchiveFile]:
+    def _wished(self, wish: Wish) -> tuple[BinaryIO, str]:
+        """With its ETag, unless it is bare."""
         if wish.md5 is None:
-            file, etag = self._bare(wish), ""
-        else:
-            file, metadata = self.open(Name(*wish[:2]), wish.fragment)
-            etag = metadata.get("etag", "")
-            found = metadata.get("x-object-sysmeta-ec-etag"), metadata.get("content-length")
-            if found != (wish.md5, str(wish.length)):
-                file.close()
-                raise Refusal(Status.DIFFERENT, "its object's MD5 or its length is another")
-        reader = _Reader(self._manager, file, etag)
+            return self._bare(wish), ""
+        file, metadata = self.open(Name(*wish[:2]), wish.fragment)
+        found = metadata.get("x-object-sysmeta-ec-etag"), metadata.get("content-length")
+        if found != (wish.md5, str(wish.length)):
+            file.close()
+            raise Refusal(Status.DIFFERENT, "its object's MD5 or its length is another")
+        return file, metadata.get("etag", "")
+
+    def _archive(self, wish: Wish) -> contextlib.closing[ArchiveFile]:
+        reader = _Reader(self._manager, *self._wished(wish))
         return contextlib.closing(ArchiveFile(reader, wish.length, self._fragment_size))
+
+    def _fragments(self, wish: Wish) -> Iterator[bytes | memoryview]:
+        size = self._fragment_size
+        is_large = wish.length > direct.BLOCK_BYTES >= size
+        if is_large and (not wish.query or reads_all(size, wish.query)):
+            with self._wished(wish)[0] as file:
+                yield from direct.pieces_of(file.fileno(), wish.first * size, wish.length, size)
+        else:
+            with self._archive(wish) as archive:
+                yield from archive.unchecked(wish.first, wish.query or None)
 
     def _read(self, wish: Wish) -> Iterator[bytes]:
         is_small = wish.length <= min(self._fragment_size, _SMALL_BYTES)
@@ -100,9 +113,8 @@ class Shelf:
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
             yield content
             return
-        with self._archive(wish) as archive:
-            for fragment in archive.unchecked(wish.first, wish.query or None):
-                yield rmec.trace(fragment, wish.query) if wish.query else bytes(fragment)
+        for fragment in self._fragments(wish):
+            yield rmec.trace(fragment, wish.query) if wish.query else bytes(fragment)
         if not wish.length:
             yield b""
 

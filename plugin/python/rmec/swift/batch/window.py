@@ -66,6 +66,7 @@ def answer(
     # A list is what askers judge a disk's health by, so it does not queue behind their reads.
     urgent |= verb == LIST
     begun = sent = 0
+    is_flushed = True  # Nothing that was made waits to be sent.
     spoke = moved = time.monotonic()
 
     def has_room() -> bool:
@@ -79,7 +80,8 @@ def answer(
                 begun += 1
             if not window:
                 sleep(_FLUSH_SECONDS)
-            elif window[0].call.wait(_FLUSH_SECONDS):
+            elif window[0].call.wait(_BUSY_SECONDS if is_flushed else _FLUSH_SECONDS):
+                is_flushed = False
                 for piece in window[0].take():
                     yield sent, piece
                 if window[0].is_over:
@@ -87,12 +89,12 @@ def answer(
                     sent += 1
                 spoke = moved = time.monotonic()
                 continue
-            now = time.monotonic()
+            now, is_flushed = time.monotonic(), admits is None
             if not window or threads.has_moved(_MOVED_SECONDS):
                 moved = now
             if now - moved > _HUNG_SECONDS or window and window[0].is_hung:
                 return
-            is_news = moved == now and now - spoke > _BUSY_SECONDS
+            is_news = moved == now and now - spoke > _BUSY_SECONDS / 2
             spoke = now if is_news else spoke
             yield sent, Pause.BUSY if is_news else Pause.SILENT
     finally:

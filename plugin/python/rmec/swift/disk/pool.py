@@ -5,6 +5,7 @@ Swift's own pool is left alone. Its clients' commits wait in it, and it may have
 from __future__ import annotations
 
 import collections
+import contextlib
 import os
 from typing import Any, Callable
 
@@ -29,6 +30,10 @@ class _Thread:
         self._go.release()
 
     def _serve(self, report: Callable[[_Thread, OnEnd, Any, Any], None]) -> None:
+        # Woken at once, it would only push aside the thread that has the interpreter.
+        with contextlib.suppress(OSError):
+            if os.sched_getscheduler(0) == os.SCHED_OTHER:
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
         while self._go.acquire() and self._work:
             (call, on_end), self._work = self._work, None
             try:

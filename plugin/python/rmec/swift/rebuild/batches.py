@@ -23,7 +23,7 @@ from .roster import Roster
 # Sizes are those of one archive. An object of up to _HELD_BYTES is handed on only once it is whole.
 # A larger one has a batch to itself, and streams from there on, or sooner if the link is slow.
 _HELD_BYTES, _HELD_SECONDS = 1 << 20, 1
-_BATCH_OBJECTS, _BATCH_BYTES = 64, 2 << 20
+_BATCH_OBJECTS, _BATCH_BYTES = 128, 2 << 20
 _BATCHES_IN_FLIGHT = 3
 
 Choose = Callable[[Order], "Recipe | None"]

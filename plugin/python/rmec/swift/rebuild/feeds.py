@@ -21,7 +21,7 @@ _FACTOR = 4
 MOST_LAGS = 2
 # A helper that says that its disk is busy gets this many times the patience, while it says so.
 _WHILE_BUSY, _BUSY_SECONDS = 8, 1.0
-_ROOM = 128 << 10  # bytes of one answer that are held; more would crowd the CPU's cache
+_ROOM = 256 << 10  # bytes of one answer that are held; more would crowd the CPU's cache
 
 
 class Lagging(HelperFailed):
@@ -44,8 +44,9 @@ class Bell:
 
 
 class Feed(Generic[T]):
-    """Runs a generator ahead of its reader, until the items weigh more than `room`. It rings the
-    bell for each, and at the end. `error` has what the generator raised."""
+    """Runs a generator ahead of its reader, until the items weigh more than `room`, and again once
+    half of that is free. It rings the bell when it has some again, and at the end.
+    `error` has what the generator raised."""
 
     def __init__(self, source: Iterator[T], weigh: Callable[[T], int], room: int, bell: Bell):
         self.items: collections.deque[T] = collections.deque()
@@ -53,6 +54,7 @@ class Feed(Generic[T]):
         self.error: Exception | None = None
         self.first_seconds = 0.0
         self._weigh, self._room, self._space = weigh, room, Bell()
+        self._half, self._is_full = room // 2, False
         self._thread = spawn(self._run, source, bell, time.monotonic())
 
     def _run(self, source: Any, bell: Bell, started: float) -> None:
@@ -61,7 +63,9 @@ class Feed(Generic[T]):
                 self.first_seconds = self.first_seconds or time.monotonic() - started
                 self.items.append(item)
                 self._room -= self._weigh(item)
-                bell.ring()
+                if len(self.items) == 1:
+                    bell.ring()
+                self._is_full = self._room < 0
                 while self._room < 0:
                     self._space.wait()
         except Exception as error:
@@ -74,7 +78,8 @@ class Feed(Generic[T]):
     def pop(self) -> T:
         item = self.items.popleft()
         self._room += self._weigh(item)
-        self._space.ring()
+        if self._room >= self._half and self._is_full:
+            self._space.ring()
         return item
 
     def close(self) -> None:
