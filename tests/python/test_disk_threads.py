@@ -55,8 +55,8 @@ def suffer(conf):
     """As another process of the host would note it."""
     other = Pace(conf, "d1")
     other.note_work(5)
-    for _ in range(10):
-        other.note_client(READ, 0.5)
+    for seconds in range(10):
+        other.note_client(READ, 2.0**seconds)
 
 
 def test_clients_that_suffer_slow_all_but_the_urgent_calls(conf):
@@ -80,9 +80,15 @@ def test_the_share_follows_what_the_clients_are_used_to(conf, clock):
         disk.note_client(READ, 0.04)
         disk.note_client(WRITE, 0.25)
     assert disk.share == MOST_SHARE
-    for _ in range(6):
+    for _ in range(4):
         disk.note_client(READ, 0.1)
     assert disk.share == LEAST_SHARE == Pace(conf, "d1").share
+    # What stays slow when we take so little is not of our making.
+    for _ in range(80):
+        disk.note_client(READ, 0.1)
+    assert disk.share == MOST_SHARE
+    for _ in range(4):
+        disk.note_client(READ, 1)
     clock.now += 20
     assert disk.share == MOST_SHARE
 
@@ -91,4 +97,4 @@ def test_a_process_that_cannot_share_its_pace_keeps_its_own():
     disk = Pace({"recon_cache_path": "/dev/null/nowhere"}, "d1")
     disk.note_work(5)
     disk.note_client(READ, 0.5)
-    assert disk.share == 1
+    assert disk.share == 2

@@ -15,12 +15,15 @@ from typing import Mapping
 from swift.common.recon import DEFAULT_RECON_CACHE_PATH
 
 # A share is how many of our calls may be at the disk at once. Below 1, it is a part of the time.
-LEAST_SHARE, MOST_SHARE = 1 / 16, 16.0
+LEAST_SHARE, MOST_SHARE = 1 / 4, 16.0
 READ, WRITE = 0, 1
 
 # A client suffers if it waits this many times as long as a slow one does while we are idle, and
-# some seconds more. That halves our share, to 1 at most. It takes 14 others to double it again.
-_TOLERATED, _UNNOTICED_SECONDS, _GROWTH = 1.5, 0.005, 1.05
+# some seconds more. That halves our share, to 2 at most. It takes 9 others to double it again.
+_TOLERATED, _UNNOTICED_SECONDS, _GROWTH = 2, 0.005, 1.08
+# Up to this share we count as idle. Only short requests would fit between our calls, and the rest
+# would all seem to suffer.
+_LIGHT_SHARE = 1 / 2
 # How far one request moves our idea of a slow one: so about one in ten takes longer.
 _UP, _DOWN = 0.3, 0.02
 # After this long without a client, the share doubles each second.
@@ -79,12 +82,13 @@ class Pace:
         now, share = time.time(), self.share
         [worked] = _WORK.unpack_from(self._state)
         slow = list(_CLIENTS.unpack_from(self._state, _WORK.size)[2:])
-        if worked < now - seconds:
+        is_undisturbed = worked < now - seconds
+        is_usual = is_undisturbed or share <= _LIGHT_SHARE
+        if worked < now - _MEMORY_SECONDS:
+            share = 1  # Work that starts among clients starts gently.
+        elif not is_undisturbed:
+            suffers = seconds > _TOLERATED * slow[kind] + _UNNOTICED_SECONDS
+            share = min(share, 4) / 2 if suffers else share * _GROWTH
+        if is_usual:
             slow[kind] += (seconds - slow[kind]) * (_UP if seconds > slow[kind] else _DOWN)
-            if worked < now - _MEMORY_SECONDS:
-                share = 1  # Work that starts among clients starts gently.
-        elif seconds > _TOLERATED * slow[kind] + _UNNOTICED_SECONDS:
-            share = min(share, 2) / 2
-        else:
-            share *= _GROWTH
         self._store(_WORK.size, _CLIENTS.pack(now, share, *slow))
