@@ -54,7 +54,8 @@ class Probe:
         nodes: dict[int, Node] = {}
         asks = collections.defaultdict(list)
         for partition in partitions:
-            peers = [n for n in policy.object_ring.get_part_nodes(partition) if n["id"] != here["id"]]
+            primaries = policy.object_ring.get_part_nodes(partition)
+            peers = [node for node in primaries if node["id"] != here["id"]]
             random.shuffle(peers)
             peers.sort(key=lambda node: (
                 not self._crew.client.devices[node].batch_version >= 2,

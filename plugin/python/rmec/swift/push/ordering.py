@@ -41,12 +41,14 @@ class Ordering:
             for partition, standing in census.standings(own[0]["local_dev"], partitions).items():
                 self._standings[index, partition] = standing
 
-    def _rank(self, part: Part) -> tuple[bool, float]:
-        standing = self.standing(part)
-        return standing.rank if standing else (False, float("inf"))
+    def _rank(self, part: Part) -> tuple[Any, ...]:
+        """Among equals, a disk first sends off what belongs elsewhere."""
+        if not (standing := self.standing(part)):
+            return (False, float("inf")), True
+        primaries = part["policy"].object_ring.get_part_nodes(part["partition"])
+        return standing.rank, any(node["id"] == part["local_dev"]["id"] for node in primaries)
 
     def weakest_first(self, parts: Sequence[Part]) -> Iterator[Part]:
-        """Equals keep their order."""
         self._standings, self._recounts = {}, Recounts()
         waiting = list(reversed(parts))
         while waiting:

@@ -1,6 +1,7 @@
 """Gets the objects of a run ready, a page at a time, while the page before is being rebuilt."""
 from __future__ import annotations
 
+import resource
 import time
 from typing import Any, Callable, Generator, Iterator, Mapping, NamedTuple, Sequence
 
@@ -16,8 +17,10 @@ from ..rebuild.roster import Roster
 from .own import read_order
 
 # The receiver's disk is idle until the first page is ready, and each page costs a request to every
-# disk. So a page has as many objects as our own disk can look up in this time, within these bounds.
-_SECONDS, _FEWEST, _MOST = 0.25, 16, 256
+# disk. So the first has only so many objects that our own disk must seek for. Each has twice as
+# many as the last, up to what is ready before the receiver has committed that.
+_FIRST_SEEKS, _MOST_SEEKS = 4, 32
+_MOST = 256
 _MOST_BYTES = 1 << 30  # of one archive each
 
 
@@ -42,6 +45,7 @@ class Pages:
         self._shelf = Shelf(manager, job["policy"], job["device"], job["partition"])
         self.strays: Callable[[], Sequence[Node]] = list  # They are asked too.
         self.is_urgent = False
+        self._seeks = _FIRST_SEEKS
 
     def _read(self, name_hash: str, timestamp: str | None) -> Order | Unusable | None:
         try:
@@ -54,12 +58,13 @@ class Pages:
         return None
 
     def _read_some(self, wanted: Sequence[tuple[str, str | None]]) -> list[Order | Unusable | None]:
-        end = time.monotonic() + _SECONDS
         results: list[Order | Unusable | None] = []
-        for each in wanted[:_MOST]:
-            if len(results) >= _FEWEST and time.monotonic() > end:
-                break
-            results.append(self._read(*each))
+        seeks = 0
+        while len(results) < min(len(wanted), _MOST) and seeks < self._seeks:
+            before = resource.getrusage(resource.RUSAGE_THREAD).ru_inblock
+            results.append(self._read(*wanted[len(results)]))
+            seeks += resource.getrusage(resource.RUSAGE_THREAD).ru_inblock > before
+        self._seeks = min(2 * self._seeks, _MOST_SEEKS)
         return results
 
     def _make(self, wanted: list[tuple[str, str | None]]) -> Iterator[Page]:
