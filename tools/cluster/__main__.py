@@ -1,11 +1,10 @@
 """./quickstart swift [FILE...]"""
 import argparse
-import concurrent.futures
 import signal
 import subprocess
 import sys
 from pathlib import Path
-from typing import Iterable, Sequence
+from typing import Sequence
 
 from . import OURS, STOCK, MultiHostCluster, Policy, Run, mix
 from .disks import Snapshot, differences
@@ -18,7 +17,7 @@ _POLICIES = (
 )
 _SAMPLE = mix.sample(mix.EACH_SIZE)
 _HEALTHY, _DEGRADED = 0, 1
-_WATCH_SECONDS = 120
+_SHOW_SECONDS = 12
 
 
 def _store(cluster: MultiHostCluster, policy: Policy, bodies: Sequence[bytes]) -> int:
@@ -31,8 +30,8 @@ def _store(cluster: MultiHostCluster, policy: Policy, bodies: Sequence[bytes]) -
     return cluster.primaries(policy.name, cluster.partition_of(f"{policy.name}/0"))[3]
 
 
-def _rebuild(cluster: MultiHostCluster, release: str, original: Snapshot) -> Run:
-    run = cluster.reconstruct(release)
+def _restore(cluster: MultiHostCluster, release: str, lost: int, original: Snapshot) -> Run:
+    run = cluster.refill([lost]) if release == OURS else cluster.reconstruct(STOCK)
     if wrong := differences(original, cluster.snapshot()):
         sys.exit(f"After the rebuild, {wrong[0]}:\n{run.log}")
     return run
@@ -48,40 +47,33 @@ def _show_status(cluster: MultiHostCluster, expected: int) -> None:
         sys.exit(f"rmec-swift-status exited with {status}, and not {expected}.")
 
 
-def _watch_a_rebuild(cluster: MultiHostCluster, lost: int, original: Snapshot) -> None:
+def _watch_a_refill(cluster: MultiHostCluster, lost: int, original: Snapshot) -> None:
     print(f"\nDisk d{lost} is replaced by an empty one.")
     cluster.wipe(lost)
     _show_status(cluster, _DEGRADED)
-    print("\nEach host's reconstructor makes one pass.")
-    command = _status_command(cluster, "--watch", "1")
-    with concurrent.futures.ThreadPoolExecutor(1) as printer:
-        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as watch:
-            assert watch.stdout
-            try:
-                # So that its first look is at the empty disk.
-                print(watch.stdout.readline(), end="", flush=True)
-                printed = printer.submit(_print_each, watch.stdout)
-                _rebuild(cluster, OURS, original)
-                printed.result(_WATCH_SECONDS)
-            finally:
-                watch.terminate()
+    print(
+        "\nOn a real node, rmec's reconstructor would notice that, and refill the disk by itself.\n"
+        "Here the command does it, slowed down so that you can watch.\n"
+        f"\n$ rmec-swift-refill object-server.conf d{lost}",
+        flush=True,
+    )
+    pace = len(original[lost]) / _SHOW_SECONDS
+    if subprocess.call(cluster.refill_command(lost, rmec_objects_per_second=pace)):
+        sys.exit("The refill has failed.")
+    if wrong := differences(original, cluster.snapshot()):
+        sys.exit(f"After the refill, {wrong[0]}.")
     _show_status(cluster, _HEALTHY)
-
-
-def _print_each(lines: Iterable[str]) -> None:
-    for line in lines:
-        print(line, end="", flush=True)
 
 
 def _compare(cluster: MultiHostCluster, policy: Policy, lost: int, original: Snapshot) -> None:
     restored = sum(stored.size for stored in original[lost].values())
     for release in (STOCK, OURS) if policy == _ISA_L else (OURS,):
         cluster.wipe(lost)
-        run = _rebuild(cluster, release, original)
+        run = _restore(cluster, release, lost, original)
         print(
             f"{policy.ec_type + ' 10+4':22}{'rmec' if release == OURS else release:14}"
             f"{run.between_hosts:20,}{run.between_hosts / max(restored, 1):11.2f}"
-            f"{sum(run.methods.values()):10,}{run.seconds:9.2f}",
+            f"{sum(run.methods.values()):10,}",
             flush=True,
         )
 
@@ -89,7 +81,7 @@ def _compare(cluster: MultiHostCluster, policy: Policy, lost: int, original: Sna
 def main() -> None:
     parser = argparse.ArgumentParser(
         prog="./quickstart swift",
-        description="Rebuilds a disk of a scratch Swift cluster, the stock way and ours.",
+        description="Refills a disk of a scratch Swift cluster, beside stock Swift.",
     )
     parser.add_argument(
         "files", nargs="*", type=Path, help="what to upload, in place of a sample of real sizes"
@@ -112,19 +104,18 @@ def main() -> None:
             lost = _store(cluster, policy, bodies)
             original = cluster.snapshot()
             if policy == _ISA_L:
-                _watch_a_rebuild(cluster, lost, original)
+                _watch_a_refill(cluster, lost, original)
                 print(
                     "\nThe same objects under three policies, and a disk rebuilt under each:\n\n"
-                    f"{'policy':22}{'reconstructor':14}{'bytes between hosts':>20}"
-                    f"{'per byte':>11}{'requests':>10}{'seconds':>9}"
+                    f"{'policy':22}{'restored by':14}{'bytes between hosts':>20}"
+                    f"{'per byte':>11}{'requests':>10}"
                 )
             _compare(cluster, policy, lost, original)
     print(
         '\n"Per byte" is the bytes between hosts for each byte that was restored.\n'
-        "Requests and seconds are of a pass on every host, with its search for what is missing,\n"
-        "which the figures in the README leave out.\n"
+        "Both that and the requests include the search for what is missing.\n"
         "Every disk ended identical to the original. The cluster is stopped and removed.\n"
-        "Loopback is never the bottleneck; less traffic saves time where the network is."
+        "These disks do not seek. To time both ways on ones that do: ./quickstart bench-refill"
     )
 
 

@@ -283,6 +283,12 @@ class MultiHostCluster(BaseCluster):
             self._finish(self._refill_name(disks), process, meter, status)
         return meter.read()
 
+    def refill_command(self, disk: int, **settings: object) -> list[str]:
+        """As an operator would type it."""
+        settings = {**self._reconstructor_settings(), **self._settings_at(disk), **settings}
+        command = self._programs.command("rmec-refill", settings, "[object-reconstructor]\n")
+        return [*command, device_name(disk)]
+
     def refill_log(self, disks: Sequence[int]) -> str:
         return self.log(self._refill_name(disks))
 

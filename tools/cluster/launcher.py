@@ -17,7 +17,7 @@ _PR_SET_CHILD_SUBREAPER = 36
 _adopting = threading.Lock()
 
 
-def _command(options: Sequence[str], root: Path) -> list[str]:
+def words_for(options: Sequence[str], root: Path) -> list[str]:
     return [sys.executable, *options, "-P", str(Path(__file__).with_name("daemon.py")), str(root)]
 
 
@@ -47,14 +47,14 @@ class Launcher:
             (os.POSIX_SPAWN_OPEN, 1, str(log), os.O_WRONLY | os.O_APPEND, 0),
             (os.POSIX_SPAWN_OPEN, 2, str(log), os.O_WRONLY | os.O_APPEND, 0),
         ]
-        command = [*_command(options, self._root), *words]
+        command = [*words_for(options, self._root), *words]
         return Process(os.posix_spawn(command[0], command, env, file_actions=files, setsid=True))
 
     def fork(self, words: Sequence[str], env: Mapping[str, str], log: Path) -> Process:
         with _adopting:
             path = env.get("PYTHONPATH", "")
             loaded = self._loaded[path] = self._loaded.get(path) or subprocess.Popen(
-                _command((), self._root),
+                words_for((), self._root),
                 env=env,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,

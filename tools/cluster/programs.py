@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Mapping, NamedTuple, Sequence
 
 from . import config
-from .launcher import Launcher
+from .launcher import Launcher, words_for
 from .processes import Process, Usage, family, usage
 from .relay import LOOPBACK
 
@@ -64,6 +64,15 @@ class Programs:
         for held in (self._syslog, *self._ports.values()):
             held.close()
 
+    def _write_conf(self, name: str, settings: Mapping[str, object], sections: str) -> str:
+        log_port = self._syslog.getsockname()[1]
+        return str(config.write_conf(self._root, name, log_port, settings, sections))
+
+    def command(self, program: str, settings: Mapping[str, object], sections: str) -> list[str]:
+        """The words that start a program of daemon.py, for a caller who wants its output."""
+        conf = self._write_conf(program, settings, sections)
+        return [*words_for((), self._root), program, conf]
+
     def launch(
         self,
         name: str,
@@ -79,9 +88,7 @@ class Programs:
             environment["PYTHONPATH"] = f"{python_path}:{environment.get('PYTHONPATH', '')}"
         if "bind_ip" in settings:
             environment["CLUSTER_ADDRESS"] = str(settings["bind_ip"])
-        log_port = self._syslog.getsockname()[1]
-        conf = config.write_conf(self._root, name, log_port, settings, sections)
-        words = [program, str(conf), "--verbose", *arguments]
+        words = [program, self._write_conf(name, settings, sections), "--verbose", *arguments]
         log = self._root / f"{name}.log"
         log.write_bytes(b"")
         if not (self._rmec_installed or name.startswith("rmec")):

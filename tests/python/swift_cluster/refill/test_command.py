@@ -3,7 +3,6 @@ import os
 import pty
 import re
 import subprocess
-import sys
 
 import pytest
 
@@ -60,17 +59,10 @@ def test_it_logs_its_limit_keeps_to_it_and_tells_its_progress(cluster):
 
 def test_a_terminal_gets_a_bar(cluster):
     before = fill(cluster, [900] * 20)
-    refill(cluster)
-    conf = cluster.root / f"refill-d{LOST}.conf"
     cluster.wipe(LOST)
-    script = (
-        "import sys, swift.common.utils as u; u.set_swift_dir(sys.argv[1]);"
-        "import swift.common.storage_policy as p; p.reload_storage_policies();"
-        "from rmec.swift.refill import main; main(sys.argv[2:])"
-    )
     ours, theirs = pty.openpty()
     with subprocess.Popen(
-        [sys.executable, "-c", script, cluster.root, conf, f"d{LOST}"], stdout=theirs,
+        cluster.refill_command(LOST), stdout=theirs,
         env={**os.environ, "TERM": "xterm", "COLUMNS": "100"},
     ) as process:
         os.close(theirs)

@@ -5,7 +5,6 @@ import shutil
 import pytest
 
 from cluster import OURS, MultiHostCluster
-from cluster.base import ask
 
 from .conftest import HOSTS, POLICIES
 from .refilling import LOST, archives_on, assert_as_before, fill, paths_on, wait_until
@@ -99,7 +98,8 @@ def test_a_run_for_named_partitions_fails_aloud_if_it_could_do_nothing(cluster):
 def go_ahead(cluster, partition, seconds):
     headers = {"X-Backend-Storage-Policy-Index": "1", "X-Backend-Rmec-Ahead": seconds}
     relay, path = cluster.relays[LOST], f"/d{LOST}/{partition}"
-    return ask(relay.port, "REPLICATE", path, None, headers, address=relay.address)[0].status
+    answer, _ = cluster.ask(relay.port, "REPLICATE", path, None, headers, address=relay.address)
+    return answer.status
 
 
 def test_a_run_for_named_partitions_keeps_the_daemons_off_the_disk_while_it_lasts(cluster):

@@ -5,7 +5,6 @@ import signal
 import pytest
 
 from cluster import OURS, STOCK
-from cluster.base import ask
 from cluster.relay import Fault
 from rmec.swift.disk import claims
 
@@ -114,7 +113,7 @@ def replicate(cluster, partition):
     relay = cluster.relays[LOST]
     headers = {"X-Backend-Storage-Policy-Index": str(cluster.policy_index("p"))}
     path = f"/d{LOST}/{partition}"
-    return ask(relay.port, "REPLICATE", path, None, headers, address=relay.address)[0]
+    return cluster.ask(relay.port, "REPLICATE", path, None, headers, address=relay.address)[0]
 
 
 @pytest.mark.parametrize("release", [STOCK, OURS])
