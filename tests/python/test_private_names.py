@@ -44,7 +44,10 @@ def get_code(loader, name):
     if not loader.path.endswith(ending):
         return stock(loader, name)
     assert old in loader.get_source(name)
-    return compile(loader.get_source(name).replace(old, old + "2"), loader.path, "exec")
+    source = loader.get_source(name).replace(old, old + "2")
+    # PyECLib 1.8 imports a function of the same name from its extension, which keeps that.
+    source = source.replace(f"import {old}2", f"import {old} as {old}2")
+    return compile(source, loader.path, "exec")
 importlib.machinery.SourceFileLoader.get_code = get_code
 from swift.common import utils
 utils.set_swift_dir(folder)

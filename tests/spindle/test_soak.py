@@ -88,7 +88,8 @@ class Clients:
         """Returns the paths of their objects. Each must be of a version that a client has put."""
         found = set()
         for name, stored in self.cluster.files(LOST).items():
-            if name.endswith(".data") and self.index(path := stored.metadata["name"][3:]) is not None:
+            path = stored.metadata["name"][3:] if name.endswith(".data") else ""
+            if path and self.index(path) is not None:
                 body = self.bodies[stored.metadata["X-Object-Sysmeta-Ec-Etag"]]
                 assert stored.md5 == stored.metadata["ETag"] == md5(self.archive(path, body)), name
                 found.add(path)
@@ -99,7 +100,8 @@ class Clients:
         for path, known in self.objects.items():
             if self.index(path) is None:
                 continue
-            policy = {"X-Backend-Storage-Policy-Index": self.cluster.policy_index(path.split("/")[0])}
+            number = self.cluster.policy_index(path.split("/")[0])
+            policy = {"X-Backend-Storage-Policy-Index": number}
             url = f"/d{LOST}/{self.cluster.partition_of(path)}/a/{path}"
             answer, content = self.cluster.ask(relay.port, "GET", url, None, policy, relay.address)
             if known:
@@ -156,7 +158,8 @@ def test_the_disk_ends_with_exactly_what_it_should_hold(cluster, seed):
         return {
             name: stored
             for name, stored in cluster.files(LOST).items()
-            if not name.startswith("async") and clients.index(stored.metadata["name"][3:]) is not None
+            if not name.startswith("async")
+            and clients.index(stored.metadata["name"][3:]) is not None
         }
 
     refilled = as_a_primary()
