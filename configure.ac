@@ -1,5 +1,5 @@
 AC_PREREQ([2.69])
-AC_INIT([rmec], [1.2.0])
+AC_INIT([rmec], [1.3.0])
 AC_CONFIG_SRCDIR([include/rmec.h])
 AC_CONFIG_AUX_DIR([build-aux])
 AC_CONFIG_MACRO_DIR([build-aux/m4])

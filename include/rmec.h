@@ -40,7 +40,7 @@ extern "C" {
 #endif
 
 #define RMEC_VERSION_MAJOR 1
-#define RMEC_VERSION_MINOR 2
+#define RMEC_VERSION_MINOR 3
 #define RMEC_VERSION_PATCH 0
 
 #define RMEC_MAX_FRAGMENTS 256      /* the largest n */
@@ -105,7 +105,7 @@ struct rmec_buffer {
     size_t size;
 };
 
-/* The release that is running, such as "1.2.0". */
+/* The release that is running, such as "1.3.0". */
 RMEC_API const char *rmec_version(void);
 
 /* Calls read environment variables, which is unsafe while another thread changes one. This copies

@@ -36,5 +36,5 @@ libcore_la_LIBADD = $(DEFLATE_LIBS) -lz
 lib_LTLIBRARIES += librmec.la
 librmec_la_SOURCES =
 librmec_la_LIBADD = libcore.la
-librmec_la_LDFLAGS = -version-info 2:0:1 -Wl,--version-script=$(srcdir)/%D%/rmec.map
+librmec_la_LDFLAGS = -version-info 2:1:1 -Wl,--version-script=$(srcdir)/%D%/rmec.map
 EXTRA_librmec_la_DEPENDENCIES = %D%/rmec.map
