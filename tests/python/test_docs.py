@@ -66,6 +66,11 @@ def test_the_examples_run(tmp_path, page):
     run_examples(page, tmp_path)
 
 
+def test_the_readmes_program_is_the_example_that_it_runs():
+    [program] = (text for _, kind, text in BLOCK.findall(PAGES[0].read_text()) if kind == "python")
+    assert program in (SOURCE / "examples/repair.py").read_text()
+
+
 def test_the_file_that_python_streams_comes_back_and_so_does_its_lost_archive(tmp_path):
     run_examples(SOURCE / "docs/libraries.md", tmp_path)
     data = (tmp_path / "big").read_bytes()
@@ -87,9 +92,10 @@ def test_the_links_lead_somewhere(page):
         assert target.exists() and (not anchor or anchor in anchors(target)), f"{file}#{anchor}"
 
 
-def test_the_tests_of_known_faults_exist():
-    sources = [*SOURCE.glob("tests/c/*.c"), *SOURCE.glob("tests/python/**/*.py")]
+@pytest.mark.parametrize("page", [TESTS_PAGE, SOURCE / "docs/repair.md"], ids=["faults", "paper"])
+def test_the_tests_that_a_page_names_exist(page):
+    sources = [*SOURCE.glob("tests/c/*.c"), *SOURCE.glob("tests/**/*.py")]
     text = "".join(path.read_text() for path in sources)
     defined = set(re.findall(r"(?:def |TEST\(|void )(\w+)", text))
-    named = set(re.findall(r"`((?:[a-z0-9]+_){3,}[a-z0-9]+)`", TESTS_PAGE.read_text()))
+    named = set(re.findall(r"`((?:[a-z0-9]+_){3,}[a-z0-9]+)`", page.read_text()))
     assert named and named - defined == set()
