@@ -9,7 +9,7 @@ from swift.common.storage_policy import ECStoragePolicy
 
 import rmec
 from rmec.swift.batch.protocol import Name, Refusal, Status
-from rmec.swift.common.concurrency import Event
+from rmec.swift.common.concurrency import Event, GreenPool, sleep
 from rmec.swift.common.devices import Trouble
 from rmec.swift.rebuild.crew import Crew
 from rmec.swift.rebuild.engine import Engine
@@ -196,6 +196,25 @@ def test_a_copy_is_taken_alone_if_it_gives_its_etag(is_sound):
         stripe.spoil(3)
     assert len(stripe.rebuild(orders)) == (0 if is_sound else 3)
     assert stripe.kept == (held if is_sound else {}) and stripe.sent == stripe.disks[3].sent
+
+
+@pytest.mark.parametrize("streams", [1, 2])
+def test_no_more_large_objects_are_fetched_at_once_than_allowed(streams):
+    stripes = [Stripe(sizes=[11 * MIB]) for _ in range(3)]
+    engine, begun, at_once = Engine(stripes[0].crew, streams), set(), set()
+
+    def rebuild(stripe):
+        def note(piece, segment):
+            begun.add(stripe) if segment < 5 else begun.discard(stripe)
+            at_once.add(len(begun))
+            sleep()
+            return piece
+
+        held, orders = stripe.lose(3), stripe.orders(3)
+        stripe.disks[0].fault = note
+        return not engine.rebuild(stripe.roster, orders, stripe) and stripe.kept == held
+
+    assert all(GreenPool().imap(rebuild, stripes)) and max(at_once) == streams
 
 
 def test_a_sink_that_is_over_gets_no_more():

@@ -18,6 +18,10 @@ from ..rebuild.crew import Crew
 from ..rebuild.engine import Engine
 from ..stripe.subject import code_of
 
+# So many large objects keep a core or a link busy. More would crowd the link until some of their
+# helpers seemed to lag, and make the new disk seek.
+_STREAMS = 4
+
 
 class Placement:
     """One policy's ring as it is now, and this node's disks in it, by name.
@@ -65,7 +69,7 @@ class Host:
             is_legacy = config_true_value(conf["write_legacy_ec_crc"])
             os.environ["LIBERASURECODE_WRITE_LEGACY_CRC"] = str(int(is_legacy))
         self.crew = Crew(conf, logger, DiskFileRouter(conf, logger))
-        self.engine = Engine(self.crew)
+        self.engine = Engine(self.crew, _STREAMS)
         only = conf.get("handoffs_only", conf.get("handoffs_first", "false"))
         self.only_copies: bool = config_true_value(only)
         self.totals: collections.Counter[str] = collections.Counter()

@@ -5,7 +5,7 @@ import collections
 import contextlib
 import hashlib
 import time
-from typing import Any, Callable, Generator, Iterable, Iterator, Mapping, NamedTuple
+from typing import Any, Callable, ContextManager, Generator, Iterable, Iterator, Mapping, NamedTuple
 
 from pyeclib.ec_iface import ECDriverError
 
@@ -25,6 +25,8 @@ from .roster import Roster
 _HELD_BYTES, _HELD_SECONDS = 1 << 20, 1
 _BATCH_OBJECTS, _BATCH_BYTES = 128, 2 << 20
 _BATCHES_IN_FLIGHT = 3
+
+ANY_NUMBER = contextlib.nullcontext()
 
 Choose = Callable[[Order], "Recipe | None"]
 
@@ -162,11 +164,17 @@ class _Batch:
         return Progress(order, segments, False) if segments else None
 
 
+def _in_turn(batch: _Batch, turns: ContextManager[Any]) -> Iterator[Progress]:
+    with turns:
+        yield from batch
+
+
 def work(
-    roster: Roster, orders: Iterable[Order], choose: Choose
+    roster: Roster, orders: Iterable[Order], choose: Choose, turns: ContextManager[Any] = ANY_NUMBER
 ) -> Generator[Progress, None, None]:
     """The smallest objects go first. The next batches are fetched while the caller is busy, but
-    none before a stream has nearly ended, since its helpers would tire of waiting."""
+    none before a stream has nearly ended, since its helpers would tire of waiting. A stream
+    begins only once it has entered `turns`."""
     by_size = sorted(orders, key=lambda order: order.length)
     held = (order for order in by_size if not streams(order))
     waiting = collections.deque(grouped(held, _BATCH_OBJECTS, _BATCH_BYTES))
@@ -183,7 +191,9 @@ def work(
         while waiting or running:
             while waiting and (not running or has_room()):
                 batch = waiting.popleft()
-                source = iter(_Batch(roster, batch, choose))
+                source = _in_turn(
+                    _Batch(roster, batch, choose), turns if streams(batch[0]) else ANY_NUMBER
+                )
                 running.append((batch[0], Feed(source, lambda made: made.size, _BATCH_BYTES, bell)))
             feed = running[0][1]
             if feed.items:

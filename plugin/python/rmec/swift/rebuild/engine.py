@@ -2,11 +2,13 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 from typing import Generator, Iterable, Protocol
 
 from swift.common.utils import EventletRateLimiter
 
-from .batches import Progress, work
+from ..common.concurrency import Semaphore
+from .batches import ANY_NUMBER, Progress, work
 from .crew import Crew
 from .order import Order
 from .planning import Planner
@@ -25,7 +27,10 @@ class Sink(Protocol):
 
 
 class Engine:
-    def __init__(self, crew: Crew) -> None:
+    """It fetches at most so many large objects at once, if `streams` is given."""
+
+    def __init__(self, crew: Crew, streams: int = 0) -> None:
+        self._turns = Semaphore(streams) if streams else ANY_NUMBER
         self.crew = crew
         self._planner = Planner(crew.settings)
         self._objects = EventletRateLimiter(crew.settings.objects_per_second, rate_buffer=1)
@@ -33,7 +38,8 @@ class Engine:
 
     def make(self, roster: Roster, orders: Iterable[Order]) -> Generator[Progress, None, None]:
         """Each order's `lost` archives, from its `holders`, no faster than the settings allow."""
-        steps = work(roster, orders, lambda order: self._planner.choose(order, roster.helpers))
+        choose = functools.partial(self._planner.choose, helpers=roster.helpers)
+        steps = work(roster, orders, choose, self._turns)
         with contextlib.closing(steps):
             for progress in steps:
                 yield progress
