@@ -1,5 +1,6 @@
 """What goes wrong around a refill loses nothing, and leaves nothing wrong."""
 import os
+import shutil
 import signal
 
 import pytest
@@ -8,6 +9,7 @@ from cluster import OURS, STOCK
 from cluster.relay import Fault
 from rmec.swift.disk import claims
 
+from ..status.looking import look, policy_of
 from .refilling import (
     LOST, archives_on, assert_as_before, fill, paths_on, refill, report, wait_until,
 )
@@ -133,6 +135,30 @@ def test_neighbours_leave_it_the_work_and_take_over_when_it_dies(cluster, releas
         os.utime(cluster.disk(LOST) / claims.FILE)
     cluster.reconstruct(release)
     assert_as_before(cluster, before)
+
+
+def test_a_partition_that_the_disk_has_is_not_kept_from_its_neighbours(own_cluster):
+    cluster = own_cluster
+    fill(cluster, [900] * 200)
+    whole, *lost = cluster.objects(LOST, "p").iterdir()
+    for folder in lost:
+        shutil.rmtree(folder)
+    with cluster.refilling([LOST], rmec_objects_per_second=0.1):
+        wait_until(lambda: len(list(cluster.objects(LOST, "p").iterdir())) > 1)
+        wait_until(lambda: replicate(cluster, whole.name).status == 200)
+        assert 503 in {replicate(cluster, folder.name).status for folder in lost}
+
+
+def test_the_status_has_a_disk_that_is_being_refilled_pull_its_weakest_partitions(cluster):
+    paths, peers = paths_on(cluster, 40)
+    cluster.fill(dict.fromkeys(paths, 900))
+    cluster.wipe(LOST)
+    cluster.wipe(peers[0])
+    with cluster.refilling([LOST], rmec_objects_per_second=0.1):
+        wait_until(lambda: archives_on(cluster))
+        commands = [each["command"] for each in policy_of(look(cluster, 2))["commands"]]
+    ending = f" d{LOST} --partitions={cluster.partition_of(paths[0])}"
+    assert any(each.startswith("rmec-swift-refill ") and each.endswith(ending) for each in commands)
 
 
 def test_what_clients_write_meanwhile_wins(cluster):

@@ -72,7 +72,6 @@ class Claims:
         os.utime(self._fd)
 
     def claim(self, policy: Any, partitions: Iterable[int]) -> None:
-        self.touch()
         for partition in partitions:
             _set(self._fd, fcntl.F_WRLCK, _byte(policy, partition))
 

@@ -152,8 +152,11 @@ class Page:
     def _rebuild(self) -> None:
         roster, lacking = self._roster, self._lacking()
         if self._only_copies:
-            for want, _ in lacking:
-                self._fail(want, want.shares, "it has no copy, and handoffs_only is set")
+            for share in self._job.shares:
+                left = [int(w.name_hash[-3:], 16) for w, _ in lacking if share in w.shares]
+                if left:
+                    what = f"{len(left):,} archives of {self._job}"
+                    self._job.fail([share], left, what, "handoffs_only is set, and none has a copy")
             return
         orders = [self._try(order, (s.index for s in want.shares)) for want, order in lacking]
         if orders and self._listing.older:

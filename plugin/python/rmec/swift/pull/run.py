@@ -69,8 +69,17 @@ class Run:
                     shares[partition].append(Share(target, placement.nodes[target.name], index))
                     mine.append(partition)
             target.partitions += len(mine)
+            in_thread(target.claims.touch)
             in_thread(target.claims.claim, policy, mine)
         return [Job(policy, partition, own) for partition, own in shares.items()]
+
+    @staticmethod
+    def _release_nearly_whole(jobs: Sequence[Job]) -> None:
+        """Their turn may be a day away. Until then they must go on mending other disks."""
+        for job in jobs:
+            for share in job.shares:
+                if share.node["id"] not in job.standing.behind:
+                    share.target.claims.release(job.policy, job.partition)
 
     def _name_obstacle(self, placement: Placement) -> None:
         """An operator who is told that the disk is complete must be able to rely on it."""
@@ -92,6 +101,8 @@ class Run:
                 strays = self._placements[int(job.policy)].census.strays(here, job.partition)
                 listing = Listing(job, roster, strays)
                 if job.suffixes is None:
+                    for share in job.shares:
+                        share.target.claims.claim(job.policy, [job.partition])
                     job.restrict(listing.suffixes_that_differ() if is_automatic else ALL_SUFFIXES)
                 if not (suffixes := job.next_page()):
                     job.advance(0)
@@ -124,6 +135,7 @@ class Run:
         usable = [each for each in self._placements.values() if not each.obstacle]
         jobs = [job for placement in usable for job in self._jobs(placement)]
         agenda = Agenda(jobs, {int(each.policy): each.census for each in usable})
+        in_thread(self._release_nearly_whole, jobs)
         del jobs
         threads = [spawn(self._lane, agenda) for _ in range(self._count_lanes(usable))]
         threads.append(counter := spawn(self._recount, agenda))
