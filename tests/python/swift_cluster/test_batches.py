@@ -12,6 +12,8 @@ import rmec
 from cluster.cluster import OUR_FILTER
 from rmec.swift.batch import protocol
 from rmec.swift.batch.protocol import Refusal, Status, Wish
+from rmec.swift.peers.client import Client
+from rmec.swift.rebuild.helper import Helper, HelperFailed, Site
 from support import MIB
 
 from .tools import assert_rebuilt, fill, quarantined, spoil
@@ -213,6 +215,18 @@ def test_a_chunked_body_that_is_cut_gets_a_400(cluster):
         )
         link.shutdown(socket.SHUT_WR)
         assert link.recv(100).split()[1] == b"400"
+
+
+def test_a_400_from_our_own_filter_is_a_failure_and_no_sign_of_an_older_one(cluster):
+    class Policy(int):
+        fragment_size = 1000
+
+    port = cluster.relays[0].port
+    node = {"id": 0, "replication_ip": "127.0.0.1", "replication_port": port, "device": "d0"}
+    helper = Helper(Client({"conn_timeout": 30}, "test"), Site(Policy(1), 0, node), node, 1, print)
+    with pytest.raises(HelperFailed, match="answered 400"):
+        list(helper.question("files", [["no", "suffixes"]]))
+    assert helper.device.batch_version == 2
 
 
 def test_a_stock_server_refuses_a_batch_without_the_header(cluster):

@@ -156,13 +156,16 @@ def test_a_recon_cache_that_cannot_be_read_does_not_stop_the_daemon(cluster, tmp
     assert cluster.archives(3, "ours") == before and "reconstruction complete" in run.log
 
 
-def test_a_swift_without_one_of_our_private_names_rebuilds_the_stock_way(cluster, tmp_path):
+@pytest.mark.parametrize(
+    "name", ["_iter_nodes_for_frag", "RebuildingECDiskFileStream", "ResponseBucket"]
+)
+def test_a_swift_without_one_of_our_private_names_rebuilds_the_stock_way(cluster, tmp_path, name):
     before = fill(cluster, "isa-l", sizes=(900, MIB))
     shutil.copytree(swift.__path__[0], tmp_path / "swift")
     source = tmp_path / "swift/obj/reconstructor.py"
-    source.write_text(source.read_text().replace("_iter_nodes_for_frag", "_nodes_for"))
+    source.write_text(source.read_text().replace(name, f"{name}2"))
     run = cluster.reconstruct(4, True, tmp_path)
-    assert "_iter_nodes_for_frag, so archives are rebuilt the stock way" in run.log
+    assert f"{name}, so archives are rebuilt the stock way" in run.log
     assert cluster.archives(3, "isa-l") == before and counted(run, "bytes fetched") == 0
 
 
