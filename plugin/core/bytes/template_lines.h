@@ -15,31 +15,29 @@ TARGET void PATH(const struct mix *mix, size_t length)
         sums_of_mix(&arranged, mix);
     struct units remainders[MIX_INPUTS + MIX_OUTPUTS];
     uint64_t *checks[MIX_INPUTS + MIX_OUTPUTS];
-    size_t count;
+    struct slice checked[MIX_INPUTS + MIX_OUTPUTS];
+    size_t count = 0;
+    for (const struct mix_input *input = mix->input; input < mix->input + mix->inputs; input++)
+        if (input->check)
+            checked[count++] = (struct slice){(uint8_t *)input->slice, input->copy, input->check};
+    for (size_t r = 0; r < mix->outputs; r++)
+        if (mix->output[r].check)
+            checked[count++] =
+                (struct slice){.bytes = mix->output[r].slice, .check = mix->output[r].check};
     size_t chunk = (CHUNK_BYTES / BLOCK / (mix->inputs + 1) + 1) * BLOCK;
     size_t at = 0;
     do {
         size_t end = length - at < chunk ? length : at + chunk;
         if (mix->outputs)
             sum_chunk_of[mix->outputs](&arranged.sums, arranged.operands, at, end);
-        count = 0;
-        for (size_t i = 0; i < mix->inputs; i++) {
-            const struct mix_input *input = &mix->input[i];
-            if (input->check) {
-                check_chunk(&remainders[count], input->slice, input->copy, at, end);
-                checks[count++] = input->check;
-            } else if (input->copy) {
+        for (const struct mix_input *input = mix->input; input < mix->input + mix->inputs; input++)
+            if (input->copy && !input->check)
                 memcpy(input->copy + at, input->slice + at, end - at);
-            }
-        }
-        for (size_t r = 0; r < mix->outputs; r++) {
-            if (mix->output[r].check) {
-                check_chunk(&remainders[count], mix->output[r].slice, NULL, at, end);
-                checks[count++] = mix->output[r].check;
-            }
-        }
+        check_chunks(remainders, checked, count, at, end);
         at = end;
     } while (at < length);
+    for (size_t i = 0; i < count; i++)
+        checks[i] = checked[i].check;
     finish_checks(checks, remainders, count);
 }
 
@@ -53,14 +51,16 @@ TARGET void CHECKS(const struct slice *slices, size_t count, size_t length)
 {
     struct units remainders[2 * SHARERS];
     uint64_t *checks[COUNT_OF(remainders)];
+    struct slice checked[COUNT_OF(remainders)];
     for (const struct slice *end = slices + count; slices < end;) {
         size_t taken = 0;
         for (; slices < end && taken < COUNT_OF(remainders); slices++) {
             if (!slices->check)
                 continue;
-            check_chunk(&remainders[taken], slices->bytes, slices->copy, 0, length);
+            checked[taken] = *slices;
             checks[taken++] = slices->check;
         }
+        check_chunks(remainders, checked, taken, 0, length);
         finish_checks(checks, remainders, taken);
     }
 }

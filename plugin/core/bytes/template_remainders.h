@@ -50,6 +50,42 @@ INLINE void check_chunk(struct units *remainder, const uint8_t *slice, uint8_t *
         remainder->unit[row] = unit[row];
 }
 
+INLINE void divide_two(struct units remainder[2], const struct slice slice[2], size_t at,
+                       size_t end, bool copies)
+{
+    struct units own[2] = {remainder[0], remainder[1]};
+    const uint8_t *bytes[2] = {slice[0].bytes, slice[1].bytes};
+    uint8_t *copy[2] = {slice[0].copy, slice[1].copy};
+    for (; at < end; at += GROUP)
+        UNROLLED_FOR (i, 2)
+            divide_group(own[i].unit, bytes[i], copies ? copy[i] : NULL, at, end, true);
+    remainder[0] = own[0];
+    remainder[1] = own[1];
+}
+
+/* Each division waits for the one before, so long slices go two at a time. */
+INLINE void check_chunks(struct units *remainders, const struct slice *slices, size_t count,
+                         size_t at, size_t end)
+{
+    size_t from = at ? at : BLOCK, to = end / BLOCK * BLOCK;
+    for (size_t i = 0; i < count;) {
+        const struct slice *slice = &slices[i];
+        if (from >= to || i + 1 == count || !slice[0].copy != !slice[1].copy) {
+            check_chunk(&remainders[i++], slice->bytes, slice->copy, at, end);
+            continue;
+        }
+        for (size_t j = 0; j < 2 && !at; j++)
+            check_chunk(&remainders[i + j], slice[j].bytes, slice[j].copy, 0, from);
+        if (slice->copy)
+            divide_two(&remainders[i], slice, from, to, true);
+        else
+            divide_two(&remainders[i], slice, from, to, false);
+        for (size_t j = 0; j < 2 && to < end; j++)
+            check_chunk(&remainders[i + j], slice[j].bytes, slice[j].copy, to, end);
+        i += 2;
+    }
+}
+
 /* Takes the vectors as lanes of `size` bytes, and swaps the odd lanes of the first with the even
  * lanes of the second. */
 INLINE void exchange(vec pair[2], size_t size)
