@@ -50,7 +50,7 @@ _LARGE = replace(_SMALL, name="large", objects=80, size=64 << 20)
 _LAYERED = replace(_LARGE, name="layered", policy=Policy("p", "rm_layered", 10, 4, 4 << 20))
 _LINK = replace(_LARGE, name="link", objects=20, link_bits_per_second=200_000_000)
 _JOIN = Scene("join", _hosts(5, 3), _isa_l(4, 2), 8, 4000, None, [15], everywhere=True, joins=True)
-_THREE = Scene("three-disks", _hosts(5, 4), _isa_l(6, 3), 8, 1500, None, [0, 5, 10])
+_THREE = Scene("three-disks", _hosts(5, 4), _isa_l(6, 3), 8, 1500, None, [0, 5, 9])
 _CLIENTS = Scene(
     "clients", _hosts(5, 3), _isa_l(4, 2), 7, 5000, None, [4], everywhere=True, clients=True
 )
