@@ -63,7 +63,7 @@ def test_lent_disks_are_measured_and_left_as_they_were(mounts, benchmark, tmp_pa
     manual.write_text(f"Before\n{page.START}outdated\n{page.END}After\n")
     capsys.readouterr()
     benchmark(*options[1:], "--only", "none", "--page", manual)
-    tables = capsys.readouterr().out
+    tables = capsys.readouterr().out.partition("\n### Goals")[0]
     assert "| One of 3 disks | stock" in tables
     assert manual.read_text() == f"Before\n{page.START}\n{tables}\n{page.END}After\n"
 

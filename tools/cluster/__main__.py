@@ -106,7 +106,7 @@ def main() -> None:
             if policy == _ISA_L:
                 _watch_a_refill(cluster, lost, original)
                 print(
-                    "\nThe same objects under three policies, and a disk rebuilt under each:\n\n"
+                    "\nThe same objects under each code, and the same disk restored:\n\n"
                     f"{'policy':22}{'restored by':14}{'bytes between hosts':>20}"
                     f"{'per byte':>11}{'requests':>10}"
                 )

@@ -24,5 +24,5 @@ def around_tables(page: Path) -> tuple[str, str]:
 def write(page: Path, rows: Sequence[Row], results: Mapping[str, Figures], conditions: str) -> None:
     before, after = around_tables(page)
     with contextlib.redirect_stdout(io.StringIO()) as tables:
-        report.print_report(rows, results, conditions)
+        report.print_tables(rows, results, conditions)
     page.write_text(f"{before}\n{tables.getvalue()}\n{after}")

@@ -158,17 +158,22 @@ def _effect_of_a_stop(results: Mapping[str, Figures]) -> Iterator[str]:
             )
 
 
-def print_report(chosen: Sequence[Row], results: Mapping[str, Figures], conditions: str) -> None:
+def print_tables(chosen: Sequence[Row], results: Mapping[str, Figures], conditions: str) -> None:
     print(f"On {conditions}.")
     for table, (title, keys) in _TABLES.items():
         of_table = [row for row in chosen if row.table == table]
         if lines := list(_lines(of_table, results, keys.split())):
             print_table(f"### {title}", lines)
+    runs = (run for row in chosen for run in runs_of(row, results).values())
+    if not all(run.get("finished", True) for run in runs):
+        print(_STOPPED, *_effect_of_a_stop(results), sep="\n")
+
+
+def print_report(chosen: Sequence[Row], results: Mapping[str, Figures], conditions: str) -> None:
+    print_tables(chosen, results, conditions)
     if lines := list(_memory(chosen, results)):
         print_table("### The refill's memory", lines)
     runs = {row.name: runs_of(row, results) for row in chosen}
-    if not all(run.get("finished", True) for each in runs.values() for run in each.values()):
-        print(_STOPPED, *_effect_of_a_stop(results), sep="\n")
     verdicts = [
         _verdict(row, goal, runs[row.name])
         for row in chosen
