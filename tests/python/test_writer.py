@@ -8,6 +8,7 @@ import pytest
 from swift.common.storage_policy import ECStoragePolicy
 from swift.obj.diskfile import ECDiskFileManager, read_metadata
 
+from rmec.swift.common.concurrency import Timeout
 from rmec.swift.disk import volume as volume_module
 from rmec.swift.disk.threads import Disks
 from rmec.swift.disk.volume import File, Volume
@@ -98,6 +99,15 @@ def test_what_is_dropped_short_or_no_longer_wanted_is_never_shown(bench):
     bench.write(1)
     assert not bench.visible and not bench.writer.failure
     assert [type(bench.ends[number]) for number in (0, 10, 11)] == [Dropped, Dropped, OSError]
+
+
+def test_closing_drops_what_its_maker_has_left_unfinished(bench):
+    bench.begin(10, 3 << 20).write([bytes(2 << 20)], False)
+    bench.begin(11)
+    with Timeout(60):
+        bench.write(1)
+    assert len(bench.visible) == 1 and bench.ends[0] is None
+    assert [type(bench.ends[number]) for number in (10, 11)] == [Dropped, Dropped]
 
 
 def test_an_older_file_goes_and_a_newer_one_stays(bench):

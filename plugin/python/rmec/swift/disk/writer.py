@@ -88,7 +88,7 @@ class Writer:
         self.volume = volume
         self.failure: OSError | None = None
         self._threads, self._managers, self.is_wanted = threads, managers, is_wanted
-        self._open = 0
+        self._open: set[Draft] = set()
         self._dirty = self._written = 0  # bytes taken and not synced; those of them in a file
         self._ready: list[Draft] = []
         self._shown: list[Draft] = []
@@ -105,10 +105,10 @@ class Writer:
         return max(_MOST_DIRTY * self._threads.pace.share / MOST_SHARE, _LEAST_DIRTY)
 
     def begin(self, file: File, urgent: bool, on_end: OnEnd) -> Draft:
-        while self._open >= _MOST_OPEN:
+        while len(self._open) >= _MOST_OPEN:
             self._change.wait()
-        self._open += 1
-        return Draft(self, file, urgent, on_end)
+        self._open.add(draft := Draft(self, file, urgent, on_end))
+        return draft
 
     def start_write(self, work: Callable[[], None], size: int, urgent: bool) -> Call[None]:
         def count() -> None:
@@ -129,7 +129,9 @@ class Writer:
         self._announce()
 
     def close(self) -> None:
-        """Waits until every draft has had its end."""
+        """Drops the drafts that lack their last piece, and waits until all have had their end."""
+        for draft in self._open:
+            draft.drop()
         self._is_closing = True
         self._announce()
         self._committer.wait()
@@ -141,7 +143,7 @@ class Writer:
     def _await_group(self) -> None:
         due = time.monotonic() + _GROUP_SECONDS
         while len(self._ready) < _MOST_OPEN // 2 and self._written < self._most_dirty / 2:
-            if self._is_closing and len(self._ready) == self._open:
+            if self._is_closing and len(self._ready) == len(self._open):
                 return
             if time.monotonic() > due and (self._ready or self._shown):
                 return
@@ -186,7 +188,7 @@ class Writer:
                 self.failure = self.failure or failure
                 for draft in (*group, *shown):
                     draft.error = draft.error or failure
-            self._open -= len(group)
+            self._open.difference_update(group)
             self._dirty -= written
             self._shown = [draft for draft in group if not draft.error]
             for draft in (*shown, *(draft for draft in group if draft.error)):
