@@ -1,7 +1,10 @@
 """What goes wrong around a refill loses nothing, and leaves nothing wrong."""
+import contextlib
+import fcntl
 import os
 import shutil
 import signal
+import time
 
 import pytest
 
@@ -109,6 +112,31 @@ def test_it_follows_a_new_ring(own_cluster):
         assert process.wait(90) == 0
     assert "plans anew" in cluster.refill_log([LOST])
     assert "complete: 0 files" in refill(cluster).log
+
+
+@contextlib.contextmanager
+def commits_hanging(cluster):
+    """A commit to the lost disk waits for one of these locks, as it would for a disk that hangs."""
+    with contextlib.ExitStack() as held:
+        for partition in range(1 << cluster.part_power):
+            (folder := cluster.objects(LOST, "p") / str(partition)).mkdir(parents=True)
+            fcntl.flock(held.enter_context(open(folder / ".lock", "w")), fcntl.LOCK_EX)
+        yield
+
+
+def test_a_ring_that_is_taken_away_and_put_back_does_not_end_it_as_complete(cluster):
+    before = fill(cluster, MANY)
+    cluster.wipe(LOST)
+    ring, away = cluster.root / "object-1.ring.gz", cluster.root / "away.ring.gz"
+    with contextlib.ExitStack() as running:
+        with commits_hanging(cluster):
+            process = running.enter_context(cluster.refilling([LOST], **SLOWLY))
+            wait_until(lambda: list(cluster.objects(LOST, "p").glob("*/*/*")))
+            ring.rename(away)
+            time.sleep(1)
+            away.rename(ring)
+        assert process.wait(90) == 0
+    assert cluster.files(LOST) == before[LOST]
 
 
 def replicate(cluster, partition):

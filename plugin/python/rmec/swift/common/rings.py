@@ -24,6 +24,7 @@ class Layout:
     def __init__(self, ring: Any) -> None:
         self._ring = ring
         self._stamp = stamp_of(ring)
+        self._is_outdated = False
         data = RingData.load(ring.serialized_path).to_dict()
         self._table = data["replica2part2dev_id"]
         self.nodes: list[Node] = [
@@ -34,7 +35,10 @@ class Layout:
 
     @property
     def is_current(self) -> bool:
-        return stamp_of(self._ring) == self._stamp
+        """Once it has said no, it always will, even if the old file is put back."""
+        if stamp_of(self._ring) != self._stamp:
+            self._is_outdated = True
+        return not self._is_outdated
 
     def primaries(self, partition: int) -> list[int]:
         """Their ids, in the ring's order."""
