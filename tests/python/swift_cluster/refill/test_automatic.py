@@ -110,3 +110,34 @@ def test_the_command_takes_over_and_a_watch_that_dies_comes_back(cluster):
         pids = descendants(*daemons.values())
     assert "started by hand has taken over" in log(cluster)
     wait_until(lambda: not any(Path(f"/proc/{pid}/fd/0").exists() for pid in pids))
+
+
+def refilling_a_host_slowly(cluster):
+    fill(cluster, [900] * 200, hashed=True)
+    before = cluster.files(LOST)
+    cluster.wipe_host(cluster.host_of(LOST))
+    [other] = set(cluster.disks_of(cluster.host_of(LOST))) - {LOST}
+    return before, other, watching(cluster, rmec_objects_per_second=0.5)
+
+
+def test_the_command_takes_one_disk_from_a_refill_of_two(cluster):
+    before, other, daemon = refilling_a_host_slowly(cluster)
+    with daemon:
+        wait_until(lambda: report(cluster) and report(cluster, other))
+        refill(cluster)
+        assert cluster.files(LOST) == before
+        updated = report(cluster).updated
+        wait_until(lambda: report(cluster, other).updated > updated + 1)
+        assert report(cluster).state == "complete" and report(cluster, other).state == "running"
+
+
+def test_a_disk_that_is_swapped_again_does_not_wait_for_the_refill_of_another(cluster):
+    _, other, daemon = refilling_a_host_slowly(cluster)
+    with daemon:
+        wait_until(lambda: archives_on(cluster) and report(cluster, other))
+        started = report(cluster).started
+        cluster.disk(LOST).rename(old := cluster.root / "old")
+        cluster.disk(LOST).mkdir()
+        wait_until(lambda: report(cluster).started > started, 60)
+        assert report(cluster, other).state == "running"
+    shutil.rmtree(old)

@@ -38,6 +38,10 @@ def _is_locked(fd: int, byte: int) -> bool:
     return bool(_FLOCK.unpack(found)[0] != fcntl.F_UNLCK)
 
 
+def has_had_claims(device_path: str) -> bool:
+    return os.path.exists(os.path.join(device_path, FILE))
+
+
 def is_claimed(device_path: str, policy: Any, partition: int) -> bool:
     try:
         fd = os.open(os.path.join(device_path, FILE), os.O_RDONLY)

@@ -3,13 +3,11 @@ from __future__ import annotations
 
 import collections
 import contextlib
-import functools
 import time
 from typing import Any, Callable, Collection, Sequence
 
 from ..common.concurrency import Timeout, in_thread, sleep, spawn
 from ..common.refills import REPORT_SECONDS, Refill, Refills
-from ..disk.threads import Call
 from ..rebuild.helper import Site
 from ..rebuild.ledger import Ledger
 from ..rebuild.roster import Roster
@@ -29,26 +27,31 @@ _TICK_SECONDS = 0.05
 
 class Run:
     """Does all that the rings assign to the targets, or only some `partitions`. It closes them.
-    `show` is given their reports now and then."""
+    `show` is given their reports now and then, and `on_end` each one's last."""
 
     def __init__(
         self, host: Host, targets: Sequence[Target], partitions: Collection[int] | None = None,
         show: Callable[[Sequence[Refill]], None] = lambda reports: None,
+        on_end: Callable[[Refill], None] = lambda report: None,
     ) -> None:
         self._host, self._crew, self._targets = host, host.crew, targets
-        self._partitions, self._show = partitions, show
+        self._partitions, self._show, self._on_end = partitions, show, on_end
         self._placements: dict[int, Placement] = {}
-        self._touches: dict[Target, Call[None]] = {}
+        self._ended: dict[Target, Refill] = {}
         self._next_report = 0.0
 
     def stop(self, reason: str) -> None:
         """What is proved already is still committed."""
-        for target in self._targets:
+        for target in self._live:
             target.give_up(reason)
 
     @property
+    def _held(self) -> list[Target]:
+        return [target for target in self._targets if target not in self._ended]
+
+    @property
     def _live(self) -> list[Target]:
-        return [target for target in self._targets if not target.reason]
+        return [target for target in self._held if not target.reason]
 
     def _is_current(self) -> bool:
         return all(placement.layout.is_current for placement in self._placements.values())
@@ -156,79 +159,65 @@ class Run:
             sleep(0.25)
             agenda.recount_if_due()
 
-    def _tick(self) -> None:
-        for target in self._live:
-            if failure := target.writer.failure:
-                target.give_up(failure.strerror or str(failure))
-        if time.monotonic() < self._next_report:
-            return
-        for target in self._live:
-            if target.claims.must_make_way:
-                target.give_up("a refill that was started by hand has taken over")
-            # If the disk hangs, this ends, and so do the claims.
-            if target not in self._touches or self._touches[target].is_over:
-                self._touches[target] = self._crew.disks[target.name].start(
-                    target.claims.touch, urgent=True
-                )
-        self._report()
+    def _publish(self, target: Target) -> Refill:
+        report = target.report()
+        with contextlib.suppress(OSError):
+            Refills(self._crew.conf).put(report)
+        return report
 
     def _report(self) -> list[Refill]:
         self._next_report = time.monotonic() + REPORT_SECONDS / 2
-        reports = [target.report() for target in self._targets]
-        for report in reports:
-            with contextlib.suppress(OSError):
-                Refills(self._crew.conf).put(report)
+        reports = [self._ended.get(target) or self._publish(target) for target in self._targets]
         self._show(reports)
         return reports
 
-    def _await(self, work: Callable[[], Any], is_wanted: Callable[[], Any]) -> None:
-        thread = spawn(work)
-        try:
-            while not thread.dead and is_wanted():
-                sleep(_TICK_SECONDS)
-                self._tick()
-            if thread.dead:
-                thread.wait()
-        finally:
-            thread.kill()
+    def _tend_while(self, condition: Callable[[], Any]) -> None:
+        while condition():
+            sleep(_TICK_SECONDS)
+            for target in self._held:
+                target.check()
+            if time.monotonic() >= self._next_report:
+                for target in self._live:
+                    target.renew_claims()
+                self._report()
 
-    def _follow_rings(self) -> None:
-        """Until they change."""
+    def _follow_plan(self) -> bool:
+        """Until a ring changes, or a disk is given up. Returns whether it got to the end."""
         self._placements = {int(each.policy): each for each in self._host.placements()}
         targets = self._live
         for target in targets:
             target.begin(self._is_current)
+        work = spawn(self._work)
         try:
-            self._await(self._work, lambda: self._live and self._is_current())
+            self._tend_while(lambda: not work.dead and self._live == targets and self._is_current())
+            if is_done := work.dead:
+                work.wait()
         finally:
+            work.kill()
             closing = [spawn(target.writer.close) for target in targets]
-            self._await(functools.partial(_join, closing), lambda: True)
-            self._tick()
+            self._tend_while(lambda: not all(thread.dead for thread in closing))
             for target in targets:
                 target.claims.release_all()
+        return bool(is_done) and self._is_current()
+
+    def _end(self, targets: Sequence[Target]) -> None:
+        for target in targets:
+            target.close()
+            self._ended[target] = report = self._publish(target)
+            self._crew.logger.info("rmec: %s", report.summary)
+            self._on_end(report)
 
     def run(self) -> list[Refill]:
         logger, names = self._crew.logger, ", ".join(target.name for target in self._targets)
         logger.info("rmec: refilling %s; %s", names, self._crew.settings.limits)
         try:
-            self._follow_rings()
-            while self._live and not self._is_current():
-                logger.info("rmec: a ring has changed, so the refill of %s plans anew", names)
-                self._follow_rings()
+            while self._live and not self._follow_plan():
+                self._end([target for target in self._held if target.reason])
+                if names := ", ".join(target.name for target in self._live):
+                    logger.info("rmec: the refill of %s plans anew, for a ring or a disk", names)
         except Exception as error:
             logger.exception("rmec: the refill of %s has failed", names)
             self.stop(str(error) or repr(error))
         finally:
-            for target in self._targets:
-                if target in self._touches:
-                    self._touches[target].wait()
-                target.close()
-        reports = self._report()
-        for report in reports:
-            logger.info("rmec: %s", report.summary)
-        return reports
-
-
-def _join(threads: Sequence[Any]) -> None:
-    for thread in threads:
-        thread.wait()
+            self._end(self._held)
+        return self._report()

@@ -8,9 +8,10 @@ from typing import Any, Callable, Mapping
 
 from swift.common.utils import config_true_value
 
-from ..common.concurrency import sleep
+from ..common.concurrency import sleep, spawn_n
 from ..common.refills import COMPLETE, INCOMPLETE, RUNNING, Refill
 from ..disk.claims import Claims
+from ..disk.threads import Call
 from ..disk.volume import Volume
 from ..disk.writer import Writer
 from ..rebuild.crew import Crew
@@ -49,7 +50,8 @@ class Target:
         self.work = self.work_done = 0.0
         self.reason = ""
         self.done: set[tuple[int, int, int]] = set()  # the policy, the partition and the index
-        self._crew = crew
+        self._crew, self._threads = crew, crew.disks[name]
+        self._touch: Call[None] | None = None
         self._started = time.time()
         self._history = collections.deque([(time.monotonic(), 0, 0, 0.0)])
         self._is_over = False
@@ -77,9 +79,18 @@ class Target:
         """Starts on a plan. What it could not do under an earlier one is tried again."""
         self.partitions = self.partitions_done = len(self.done)
         self.work, self.left = self.work_done, 0
-        self.writer = Writer(
-            self.volume, self._crew.disks[self.name], self._crew.managers, is_wanted
-        )
+        self.writer = Writer(self.volume, self._threads, self._crew.managers, is_wanted)
+
+    def check(self) -> None:
+        """Gives it up if there is cause."""
+        if failure := self.writer.failure:
+            self.give_up(failure.strerror or str(failure))
+        elif self.claims.must_make_way:
+            self.give_up("a refill that was started by hand has taken over")
+
+    def renew_claims(self) -> None:
+        if not self._touch or self._touch.is_over:
+            self._touch = self._threads.start(self.claims.touch, urgent=True)
 
     def give_up(self, reason: str) -> None:
         """The neighbours take over."""
@@ -94,8 +105,15 @@ class Target:
         )
 
     def close(self) -> None:
+        """It lets go of the disk as soon as no call is using its descriptors."""
+
+        def release() -> None:
+            if self._touch:
+                self._touch.wait()
+            self._held.close()
+
         self._is_over = True
-        self._held.close()
+        spawn_n(release)
 
     @property
     def fraction(self) -> float:

@@ -7,6 +7,8 @@ import time
 from typing import Any, Callable, Sequence
 
 from ..common.concurrency import Timeout, sleep, spawn, spawn_n
+from ..common.refills import Refill
+from ..disk.claims import has_had_claims
 from .host import Host, Placement
 from .probe import Probe
 from .run import Run
@@ -24,12 +26,17 @@ class _Disk:
     def __init__(self) -> None:
         self.probes: dict[int, Probe] = {}
         self.is_busy = False  # with a look, or a refill
+        self.was_refilled = False
         self.rest = _SHORTEST_REST
         self.rested = 0.0
 
+    def start_rest(self, is_longer: bool) -> None:
+        self.rest = min(2 * self.rest, _LONGEST_REST) if is_longer else _SHORTEST_REST
+        self.rested, self.is_busy = time.monotonic() + self.rest, False
+
 
 class Watch:
-    """`on_end` is called after each refill."""
+    """`on_end` is called after each disk's refill."""
 
     def __init__(self, host: Host, on_end: Callable[[], None]) -> None:
         self._on_end = on_end
@@ -43,6 +50,8 @@ class Watch:
         threads = self._crew.disks[name]
         volume = threads.run(lambda: open_volume(self._crew.conf, name), urgent=True)
         with contextlib.closing(volume):
+            if disk.was_refilled and not threads.run(lambda: has_had_claims(volume.path), True):
+                disk.probes, disk.was_refilled = {}, False  # It is another disk.
             return any([
                 disk.probes.setdefault(int(placement.policy), Probe(self._crew, name)).look(
                     placement, volume.path, time.monotonic() >= disk.rested
@@ -62,25 +71,21 @@ class Watch:
             self._crew.logger.exception("rmec: cannot tell whether %s needs a refill", name)
         disk.is_busy = False
 
+    def _note_end(self, report: Refill) -> None:
+        self._disks[report.device].start_rest(is_longer=not report.files)
+        self._disks[report.device].was_refilled = True
+        self._on_end()
+
     def _refill(self, names: Sequence[str]) -> None:
-        targets, fruitful = [], set()
-        try:
-            for name in names:
-                try:
-                    targets.append(Target(self._crew, name, automatic=True))
-                except Unavailable as reason:
-                    self._crew.logger.info("rmec: %s is not refilled now: %s", name, reason)
-                    fruitful.add(name)
-            for report in Run(self._host, targets).run() if targets else ():
-                if report.files:
-                    fruitful.add(report.device)
-            self._on_end()
-        finally:
-            for name in names:
-                disk = self._disks[name]
-                longer = min(2 * disk.rest, _LONGEST_REST)
-                disk.rest = _SHORTEST_REST if name in fruitful else longer
-                disk.rested, disk.is_busy = time.monotonic() + disk.rest, False
+        targets = []
+        for name in names:
+            try:
+                targets.append(Target(self._crew, name, automatic=True))
+            except (Unavailable, OSError) as reason:
+                self._crew.logger.info("rmec: %s is not refilled now: %s", name, reason)
+                self._disks[name].start_rest(is_longer=False)
+        if targets:
+            Run(self._host, targets, on_end=self._note_end).run()
 
     def _start_looks(self) -> list[Any]:
         try:
