@@ -139,6 +139,19 @@ def test_a_ring_that_is_taken_away_and_put_back_does_not_end_it_as_complete(clus
     assert cluster.files(LOST) == before[LOST]
 
 
+def test_a_disk_that_hangs_is_given_up_and_holds_up_no_other(cluster):
+    # More files than may wait for a commit.
+    before = fill(cluster, [900] * 900)
+    disks = cluster.disks_of(cluster.host_of(LOST))
+    [other] = set(disks) - {LOST}
+    cluster.wipe_host(cluster.host_of(LOST))
+    with commits_hanging(cluster), cluster.refilling(disks, http_timeout=8) as process:
+        assert process.wait(90) == 1
+    log = cluster.refill_log(disks)
+    assert f"d{LOST} is incomplete (it has hung" in log and f"d{other} is complete" in log
+    assert cluster.files(other) == before[other] and not cluster.files(LOST)
+
+
 def replicate(cluster, partition):
     relay = cluster.relays[LOST]
     headers = {"X-Backend-Storage-Policy-Index": str(cluster.policy_index("p"))}

@@ -69,7 +69,7 @@ class Threads:
         self.pace = pace
         self._urgent: collections.deque[Call[Any]] = collections.deque()
         self._others: collections.deque[Call[Any]] = collections.deque()
-        self._running = 0
+        self._running: dict[Call[Any], float] = {}  # since when, the oldest first
         self._noted = self._last_end = 0.0
         self._is_resting = False
 
@@ -90,10 +90,16 @@ class Threads:
         """Whether, that recently, the disk finished a call or was left to its clients."""
         return self._is_resting or time.monotonic() - self._last_end < seconds
 
+    @property
+    def longest_wait(self) -> float:
+        """The seconds for which the oldest of its calls has been at the disk."""
+        return time.monotonic() - next(iter(self._running.values())) if self._running else 0
+
     def _next(self) -> Call[Any] | None:
-        if self._urgent and self._running < MOST_SHARE:
+        running = len(self._running)
+        if self._urgent and running < MOST_SHARE:
             return self._urgent.popleft()
-        if self._others and not self._is_resting and self._running < max(int(self.pace.share), 1):
+        if self._others and not self._is_resting and running < max(int(self.pace.share), 1):
             return self._others.popleft()
         return None
 
@@ -104,12 +110,12 @@ class Threads:
                 self.pace.note_work(_LONGEST_REST)
             try:
                 pool.start(call.run, functools.partial(self._end, call))
-                self._running += 1
+                self._running[call] = time.monotonic()
             except RuntimeError as error:
                 call.end(None, error)
 
     def _end(self, call: Call[Any], result: Any, error: BaseException | None) -> None:
-        self._running -= 1
+        del self._running[call]
         self._last_end = time.monotonic()
         call.end(result, error)
         if self.pace.share < 1 and not self._is_resting:

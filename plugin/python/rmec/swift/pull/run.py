@@ -194,8 +194,9 @@ class Run:
                 work.wait()
         finally:
             work.kill()
-            closing = [spawn(target.writer.close) for target in targets]
-            self._tend_while(lambda: not all(thread.dead for thread in closing))
+            for target in targets:
+                target.end_plan()
+            self._tend_while(lambda: any(target.is_committing for target in targets))
             for target in targets:
                 target.claims.release_all()
         return bool(is_done) and self._is_current()

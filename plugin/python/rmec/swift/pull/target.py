@@ -8,7 +8,7 @@ from typing import Any, Callable, Mapping
 
 from swift.common.utils import config_true_value
 
-from ..common.concurrency import sleep, spawn_n
+from ..common.concurrency import sleep, spawn, spawn_n
 from ..common.refills import COMPLETE, INCOMPLETE, RUNNING, Refill
 from ..disk.claims import Claims
 from ..disk.threads import Call
@@ -40,6 +40,7 @@ class Target:
 
     work, work_done  in objects, as far as they can be guessed
     reason           why it has been given up, if it has
+    has_hung         then nothing must wait for it
     """
 
     writer: Writer
@@ -52,6 +53,10 @@ class Target:
         self.done: set[tuple[int, int, int]] = set()  # the policy, the partition and the index
         self._crew, self._threads = crew, crew.disks[name]
         self._touch: Call[None] | None = None
+        self._closing: Any = None
+        self.has_hung = False
+        if self._is_hung:
+            raise Unavailable(f"{name} hangs")
         self._started = time.time()
         self._history = collections.deque([(time.monotonic(), 0, 0, 0.0)])
         self._is_over = False
@@ -62,9 +67,13 @@ class Target:
             held = self._held.pop_all()
         self._held = held
 
+    @property
+    def _is_hung(self) -> bool:
+        return self._threads.longest_wait > self._crew.disk_timeout
+
     def _take(self) -> None:
         try:
-            self.claims = Claims(self.volume.path)
+            self.claims = self._threads.run(lambda: Claims(self.volume.path), urgent=True)
         except OSError as error:
             raise Unavailable(f"cannot write to {self.name}: {error.strerror}") from error
         self._held.callback(self.claims.close)
@@ -81,9 +90,20 @@ class Target:
         self.work, self.left = self.work_done, 0
         self.writer = Writer(self.volume, self._threads, self._crew.managers, is_wanted)
 
+    def end_plan(self) -> None:
+        """It commits what is proved, and `is_committing` until then."""
+        self._closing = spawn(self.writer.close)
+
+    @property
+    def is_committing(self) -> bool:
+        return not (self.has_hung or self._closing.dead)
+
     def check(self) -> None:
         """Gives it up if there is cause."""
-        if failure := self.writer.failure:
+        if self._is_hung:
+            self.has_hung = True
+            self.give_up(f"it has hung for {self._crew.disk_timeout:g} s")
+        elif failure := self.writer.failure:
             self.give_up(failure.strerror or str(failure))
         elif self.claims.must_make_way:
             self.give_up("a refill that was started by hand has taken over")
@@ -108,8 +128,9 @@ class Target:
         """It lets go of the disk as soon as no call is using its descriptors."""
 
         def release() -> None:
-            if self._touch:
-                self._touch.wait()
+            for work in self._closing, self._touch:
+                if work is not None:
+                    work.wait()
             self._held.close()
 
         self._is_over = True

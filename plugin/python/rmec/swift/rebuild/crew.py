@@ -7,6 +7,7 @@ from typing import Any, Callable, Mapping
 from swift.common.utils import config_request_node_count_value
 
 from ..common.devices import Node, Trouble
+from ..common.settings import real
 from ..disk.threads import Disks
 from ..peers.client import Client
 from .helper import Helper, LocalHelper, Site
@@ -37,6 +38,8 @@ class Crew:
         self.managers = managers
         self.settings = Settings.read(conf)
         self.disks = Disks(conf)
+        # Swift waits this long for a peer's disk to rehash a partition.
+        self.disk_timeout = real(conf, "http_timeout", 60, 0)
         self.client = Client(conf, f"obj-reconstructor {os.getpid()}")
         self.request_node_count: Callable[[int], int] = config_request_node_count_value(
             conf.get("request_node_count", "2 * replicas")
