@@ -62,10 +62,11 @@ import os, signal
 def factory(conf, **_):
     def wrap(app):
         def serve(environ, start_response):
-            for number, chunk in enumerate(app(environ, start_response)):
-                if number == 2:
+            room = 70000
+            for chunk in app(environ, start_response):
+                yield chunk[:room]
+                if (room := room - len(chunk)) < 0:
                     os.kill(os.getpid(), signal.SIGKILL)
-                yield chunk
         return serve
     return wrap
 """
