@@ -68,7 +68,7 @@ def test_the_status_of_the_last_release_gets_the_same_counts_from_our_filters(cl
     assert by_disk(look(cluster, 2)) == expected
     cluster.set_filter(cluster.hosts, OURS)
     earlier = {**os.environ, "PYTHONPATH": str(python_path_of("1.2.0", cluster.root))}
-    assert "1.2.0" in run(*command(cluster, "--version"), env=earlier).stdout.decode()
+    assert b"--may-stop" not in run(*command(cluster, "--help"), env=earlier).stdout
     report = json.loads(run(*command(cluster, "--json"), env=earlier, status=2).stdout)
     assert by_disk(report) == expected and "complete" not in report["policies"][0]
 
