@@ -33,7 +33,7 @@ def log(cluster, disk=LOST):
 def test_a_disk_that_is_swapped_between_passes_gets_one_refill(cluster, workers):
     before = fill(cluster, hashed=True)
     with watching(cluster, reconstructor_workers=workers):
-        wait_until(lambda: "reconstruction complete" in log(cluster))
+        wait_until(lambda: log(cluster).count("reconstruction complete") == max(workers, 1))
         assert not report(cluster)
         cluster.wipe(LOST)
         wait_until(has_ended(cluster))
