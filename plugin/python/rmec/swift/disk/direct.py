@@ -38,6 +38,9 @@ def pieces_of(fd: int, start: int, end: int, size: int) -> Iterator[memoryview]:
         room = _spare.pop()
     except IndexError:
         room = mmap.mmap(-1, _ROOM, mmap.MAP_PRIVATE)
+        # Once glibc has freed a block of this size, it keeps twice that of free heap. Otherwise it
+        # would give back the pages of each block's traces, and fault them in again for the next.
+        bytes(_ROOM)
     buffer, step = memoryview(room), BLOCK_BYTES // size * size
     for block in range(start, end, step):
         skipped = block % _ALIGNMENT
