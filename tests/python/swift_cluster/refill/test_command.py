@@ -6,6 +6,8 @@ import subprocess
 
 import pytest
 
+from rmec.swift.pull.target import forecast
+
 from .refilling import LOST, archives_on, assert_as_before, fill, refill, report, wait_until
 
 
@@ -55,6 +57,14 @@ def test_it_logs_its_limit_keeps_to_it_and_tells_its_progress(cluster):
     assert f"at most {size // 5:,} bytes a second" in run.log
     assert done.bytes == size and done.updated - done.started > 3
     assert re.search(r"^d3: \d+%, \d+ of \d+ partitions, \d+ files/s", run.log, re.M)
+
+
+def test_a_few_empty_partitions_make_no_forecast():
+    assert forecast(work=130, done=0.7, lately=0.7, seconds=1) is None
+    assert forecast(work=130, done=13, lately=13, seconds=1) == 9
+    # A full disk does not wait for a share of its work, and a stalled one has no end in sight.
+    assert forecast(work=10_003_000, done=3000, lately=3000, seconds=30) == 100_000
+    assert forecast(work=130, done=13, lately=0, seconds=30) is None
 
 
 def test_a_terminal_gets_a_bar(cluster):

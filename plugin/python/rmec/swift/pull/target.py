@@ -20,6 +20,8 @@ from ..rebuild.crew import Crew
 _MAKE_WAY_SECONDS = 90
 # Rates are those of about so many seconds.
 _LATELY_SECONDS = 30
+# Before then, a forecast needs this part of the work: the first to end are the empty partitions.
+_TELLING = 0.05
 
 
 class Unavailable(Exception):
@@ -33,6 +35,13 @@ def open_volume(conf: Mapping[str, str], name: str) -> Volume:
         return Volume(conf.get("devices", "/srv/node"), name, mount_check)
     except (ValueError, OSError) as error:
         raise Unavailable(str(error)) from error
+
+
+def forecast(work: float, done: float, lately: float, seconds: float) -> float | None:
+    """The seconds left, where `lately` of what is `done` took `seconds`. None if it cannot tell."""
+    if lately <= 0 or (seconds < _LATELY_SECONDS and lately < _TELLING * work):
+        return None
+    return max(work - done, 0) * seconds / lately
 
 
 class Target:
@@ -151,8 +160,8 @@ class Target:
         if self._is_over:
             reason = self.reason or (f"{self.left:,} left undone" if self.left else "")
             state = INCOMPLETE if reason else COMPLETE
-        elif self.work_done > work:
-            seconds_left = max(self.work - self.work_done, 0) * seconds / (self.work_done - work)
+        else:
+            seconds_left = forecast(self.work, self.work_done, self.work_done - work, seconds)
         return Refill(
             self.name, state, self.automatic, self._started, time.time(), self.partitions,
             self.partitions_done, self.files, self.bytes, self.left,
