@@ -205,7 +205,7 @@ int main(int argc, char **argv)
             remove(archive_path(argv[2], i));
     }
     printf("\nEach rebuilt fragment is identical to the one that was deleted (kernel: %s).\n"
-           "The costs depend on which is lost: rmec compare 10+4 gives the means.\n",
+           "The costs depend on which is lost: build/stage/bin/rmec compare 10+4 has the means.\n",
            rmec_kernel());
     fclose(input);
     return 0;

@@ -6,8 +6,8 @@ driver = ECDriver(ec_type="rm_trace_2d", k=10, m=6)  # in place of "jerasure_rs_
 fragments = driver.encode(b"Reed-Muller " * 100_000)
 
 code = rmec.Code("rm(4,2,3)")  # the same code: over GF(4), 2 variables, degree 3
-plan = code.plan(lost=[3])  # a query for each fragment that is to help
+plan = code.plan(lost=[3])  # a query tells each helping fragment what to send
 traces = [rmec.trace(fragments[i], query) for i, query in plan.queries.items()]
 assert plan.rebuild(traces) == [fragments[3]]
 print("Fragment 3 is back, from", sum(map(len, traces)), "bytes of traces,")
-print("where 10 whole fragments have", 10 * len(fragments[0]))
+print("where a Reed-Solomon backend fetches", code.k * len(fragments[0]))

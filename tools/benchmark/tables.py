@@ -64,8 +64,8 @@ def print_comparison(title: str, rows: Sequence[Mapping[str, Any]]) -> None:
         "\nA decode lacks as many data fragments as the code is sure to survive. A reconstruct "
         "remakes one\nfragment from whole ones, and a rebuild from traces, without the time to "
         "compute those. Fragments\nsent are a mean over the positions. The stock types are shown "
-        "without rmec, which can repair\nthe Reed-Solomon ones from traces too: see `rmec compare "
-        "K+M`."
+        "without rmec, which can repair\nmost of them from traces too: see `build/stage/bin/rmec "
+        "compare K+M`."
     )
 
 

@@ -48,7 +48,7 @@ def _show_status(cluster: MultiHostCluster, expected: int) -> None:
 
 
 def _watch_a_refill(cluster: MultiHostCluster, lost: int, original: Snapshot) -> None:
-    print(f"\nDisk d{lost} is replaced by an empty one.")
+    print(f"\nDisk d{lost} is replaced by an empty one. docs/status.md explains these tables.")
     cluster.wipe(lost)
     _show_status(cluster, _DEGRADED)
     print(
