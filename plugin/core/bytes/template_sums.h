@@ -159,13 +159,18 @@ INLINE void unfold(vec sum[MIX_OUTPUTS][WIDEST], const struct sums *sums, uint8_
     }
 }
 
+INLINE void clear(vec sum[MIX_OUTPUTS][WIDEST])
+{
+    UNROLLED_FOR (r, MIX_OUTPUTS)
+        UNROLLED_FOR (i, WIDEST)
+            sum[r][i] = (vec){0};
+}
+
 INLINE void sum_place(const struct bound *bound, const struct sums *sums, uint8_t *const *operands,
                       struct place place, size_t outputs)
 {
     vec sum[MIX_OUTPUTS][WIDEST];
-    UNROLLED_FOR (r, MIX_OUTPUTS)
-        UNROLLED_FOR (i, WIDEST)
-            sum[r][i] = (vec){0};
+    clear(sum);
     const struct bound_addend *addend = bound->addend;
     UP_TO (kind, KINDS_WITH(outputs), KINDS)
         for (; addend != bound->end[kind]; addend++)
@@ -179,18 +184,37 @@ INLINE void sum_place(const struct bound *bound, const struct sums *sums, uint8_
     }
 }
 
+/* For slices that do not fill a vector. Each table is used once, so none is bound. */
+INLINE void sum_short(const struct sums *sums, uint8_t *const *operands, size_t end, size_t outputs)
+{
+    vec sum[MIX_OUTPUTS][WIDEST];
+    clear(sum);
+    for (const struct addend *addend = sums->addends; addend < sums->end[KINDS - 1]; addend++) {
+        vec value = load_within(operands[addend->slice], 0, end, false);
+        if (addend->partner != NO_OPERAND)
+            value ^= look_up(prepare(load_within(operands[addend->partner], 0, end, false)),
+                             table_at(addend->coupling));
+        UP_TO (r, outputs, MIX_OUTPUTS)
+            sum[r][0] ^= look_up(prepare(value), table_at(addend->factor[r]));
+    }
+    if (sums->folded)
+        unfold(sum, sums, operands, (struct place){0, end, 1, false}, outputs);
+    UP_TO (r, outputs, MIX_OUTPUTS)
+        store_within(operands[sums->output[r]], 0, end, false, sum[r][0]);
+}
+
 /* No output is an input, so bytes may be summed twice: the last line or vector is moved back to end
  * with the slice, where that is long enough. */
 INLINE void sum_chunk(const struct sums *sums, uint8_t *const *operands, size_t at, size_t end,
                       size_t outputs)
 {
+    if (end < VECTOR_BYTES) {
+        sum_short(sums, operands, end, outputs);
+        return;
+    }
     size_t line = WIDTH(outputs) * VECTOR_BYTES;
     struct bound bound;
     bind(&bound, sums, operands, outputs);
-    if (end < VECTOR_BYTES) {
-        sum_place(&bound, sums, operands, (struct place){0, end, 1, false}, outputs);
-        return;
-    }
     for (; end >= line && at + line / 2 < end; at += line)
         sum_place(&bound, sums, operands,
                   (struct place){min_size(at, end - line), end, WIDTH(outputs), true}, outputs);

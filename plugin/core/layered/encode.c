@@ -7,19 +7,19 @@
 #include "layered/flow.h"
 #include "layered/layered.h"
 
-/* A slice that lies wholly in the data is copied by the pass; the rest are padded here. */
-static void take_data(struct slice *slice, size_t length, const struct rmec_buffer *data,
-                      size_t start)
+/* The slices that lie wholly in the data are copied by the pass; the rest are padded here. */
+static void take_data(struct slice *slices, size_t count, size_t length, struct rmec_buffer data)
 {
-    size_t rest = start < data->size ? data->size - start : 0;
-    if (length && rest >= length) {
-        slice->copy = slice->bytes;
-        slice->bytes = (uint8_t *)data->data + start;
-        return;
+    size_t whole = length ? data.size / length : 0;
+    for (size_t i = 0; i < whole; i++) {
+        slices[i].copy = slices[i].bytes;
+        slices[i].bytes = (uint8_t *)data.data + i * length;
     }
-    memset(slice->bytes, 0, length);
-    if (rest)
-        memcpy(slice->bytes, (const uint8_t *)data->data + start, rest);
+    for (size_t i = whole; i < count; i++)
+        memset(slices[i].bytes, 0, length);
+    if (data.size > whole * length)
+        memcpy(slices[whole].bytes, (const uint8_t *)data.data + whole * length,
+               data.size - whole * length);
 }
 
 bool layered_encode(const struct rmec_code *code, const struct rmec_buffer *data,
@@ -31,16 +31,15 @@ bool layered_encode(const struct rmec_code *code, const struct rmec_buffer *data
     struct flow flow;
     uint64_t *checks = malloc(code->n * slices * sizeof *checks);
     bool ok = flow_open(&flow, code, &pattern, payload_size / slices) && checks;
-    for (size_t index = 0, i = 0; ok && index < code->n; index++) {
-        for (size_t z = 0; z < slices; z++, i++) {
-            flow.slice[i].bytes = payloads[index] + z * flow.length;
-            flow.slice[i].check = index < code->k ? &checks[i] : NULL;
-            if (data && index < code->k)
-                take_data(&flow.slice[i], flow.length, data, i * flow.length);
-        }
-    }
-    if (ok)
+    if (ok) {
+        for (size_t index = 0; index < code->n; index++)
+            slices_lay(flow.slice + index * slices, slices, payloads[index], flow.length);
+        for (size_t i = 0; i < code->k * slices; i++)
+            flow.slice[i].check = &checks[i];
+        if (data)
+            take_data(flow.slice, code->k * slices, flow.length, *data);
         flow_run(&flow);
+    }
     flow_close(&flow);
 
     ok = ok && derive_checks(code, &pattern, checks);

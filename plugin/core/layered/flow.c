@@ -72,8 +72,10 @@ static void run_circuit(const struct flow *flow, const struct mix_path *path)
 {
     const struct circuit *circuit = flow->circuit;
     if (path->sum && flow->length <= LONGEST_SHORT_SLICE) {
-        for (size_t i = 0; i < flow->count + circuit->temporaries; i++)
-            flow->operands[i] = flow->slice[i].bytes;
+        uint8_t **operand = flow->operands;
+        const struct slice *end = flow->slice + flow->count + circuit->temporaries;
+        for (const struct slice *slice = flow->slice; slice < end; slice++)
+            *operand++ = slice->bytes;
         path->sum(circuit->sums, circuit->step_count, flow->operands, flow->length);
         return;
     }
@@ -87,6 +89,13 @@ void flow_run(struct flow *flow)
     if (flow->circuit)
         run_circuit(flow, mix_current());
     copy_and_check(flow->slice, flow->count, flow->length);
+}
+
+void flow_run_on_checks(struct flow *flow, uint64_t *checks)
+{
+    slices_lay(flow->slice, flow->count, (uint8_t *)checks, sizeof *checks);
+    if (flow->circuit)
+        run_circuit(flow, mix_current());
 }
 
 void copy_and_check(const struct slice *slices, size_t count, size_t length)
@@ -118,10 +127,8 @@ bool derive_checks(const struct rmec_code *code, const struct pattern *pattern, 
         return true;
     struct flow flow;
     bool ok = flow_open(&flow, code, pattern, sizeof *checks);
-    for (size_t i = 0; ok && i < flow.count; i++)
-        flow.slice[i].bytes = (uint8_t *)&checks[i];
     if (ok)
-        flow_run(&flow);
+        flow_run_on_checks(&flow, checks);
     flow_close(&flow);
     return ok;
 }

@@ -22,7 +22,16 @@ bool flow_open(struct flow *flow, const struct rmec_code *code, const struct pat
 bool flow_adopt(struct flow *flow, const struct rmec_code *code, const struct circuit *circuit,
                 size_t length);
 void flow_run(struct flow *flow);
+/* For a flow whose slices are as long as a check: those in an array by operand are its slices. */
+void flow_run_on_checks(struct flow *flow, uint64_t *checks);
 void flow_close(struct flow *flow);
+
+/* Points slices at the consecutive parts of `bytes`. */
+static inline void slices_lay(struct slice *slices, size_t count, uint8_t *bytes, size_t length)
+{
+    for (size_t i = 0; i < count; i++)
+        slices[i].bytes = bytes + i * length;
+}
 
 /* Checks obey the code as slices do. So this fills in those of the wanted fragments from the
  * others', in an array by operand. Returns false if memory runs out. */

@@ -91,11 +91,8 @@ static bool predict_checks(const struct rmec_plan *plan, uint64_t *checks)
 {
     struct flow flow;
     bool ok = open_flow(&flow, plan, sizeof *checks);
-    if (ok) {
-        for (size_t i = 0; i < flow.count; i++)
-            flow.slice[i].bytes = (uint8_t *)&checks[i];
-        flow_run(&flow);
-    }
+    if (ok)
+        flow_run_on_checks(&flow, checks);
     flow_close(&flow);
     return ok;
 }
