@@ -1,4 +1,5 @@
 """A disk's threads, and the share of the disk that they may take."""
+import sys
 import threading
 import time
 
@@ -8,6 +9,7 @@ from rmec.swift.common.concurrency import sleep
 from rmec.swift.disk import pace
 from rmec.swift.disk.pace import LEAST_SHARE, MOST_SHARE, READ, WRITE, Pace
 from rmec.swift.disk.threads import Disks
+from support import run
 
 
 @pytest.fixture
@@ -49,6 +51,37 @@ def test_an_idle_disk_has_many_calls_at_once_and_one_that_hangs_holds_up_no_othe
         call.cancel()
     gate.set()
     assert all(call.wait() for call in calls) and len(begun) == 30
+
+
+LOGGING_AT_ONCE = """
+import logging, signal, sys
+signal.alarm(30)
+import eventlet
+from swift.common import utils
+utils.eventlet_monkey_patch()
+from rmec.swift.disk.threads import Disks
+
+class Slow(logging.StreamHandler):
+    def emit(self, record):
+        eventlet.patcher.original("time").sleep(0.01)
+        super().emit(record)
+
+logging.getLogger().addHandler(Slow(sys.stdout))
+log = logging.getLogger(sys.argv[2]).warning
+threads = Disks({"recon_cache_path": sys.argv[1]})["d1"]
+calls = [threads.start(lambda number=number: log("%d", number)) for number in range(16)]
+log("16")
+for call in calls:
+    call.result()
+log("17")
+"""
+
+
+@pytest.mark.parametrize("logger", ["", "object-server"])
+def test_calls_that_log_at_once_lose_no_line_and_hang_no_server(tmp_path, logger):
+    """As when several archives fail an audit, in a server that was started with --verbose."""
+    lines = run(sys.executable, "-c", LOGGING_AT_ONCE, tmp_path, logger).stdout.split()
+    assert sorted(map(int, lines)) == list(range(18))
 
 
 def suffer(conf):

@@ -6,10 +6,12 @@ from __future__ import annotations
 
 import collections
 import contextlib
+import logging
 import os
 from typing import Any, Callable
 
 from ..common.concurrency import Timeout, real_threads, spawn_n, trampoline
+from . import logs
 
 _IDLE_SECONDS = 10
 
@@ -20,8 +22,10 @@ OnEnd = Callable[[Any, "BaseException | None"], None]
 class _Thread:
     def __init__(self, report: Callable[[_Thread, OnEnd, Any, Any], None]) -> None:
         self._work: tuple[Callable[[], Any], OnEnd] | None = None
+        self.records: list[logging.LogRecord] = []  # what its call has logged
         self._go = real_threads.allocate_lock()
         self._go.acquire()
+        logs.watch_loggers()
         real_threads.start_new_thread(self._serve, (report,))
 
     def give(self, work: tuple[Callable[[], Any], OnEnd] | None) -> None:
@@ -30,6 +34,7 @@ class _Thread:
         self._go.release()
 
     def _serve(self, report: Callable[[_Thread, OnEnd, Any, Any], None]) -> None:
+        logs.divert(self.records)
         # Woken at once, it would only push aside the thread that has the interpreter.
         with contextlib.suppress(OSError):
             if os.sched_getscheduler(0) == os.SCHED_OTHER:
@@ -81,6 +86,7 @@ class _Pool:
         self._is_listening = False
 
     def _end(self, thread: _Thread, on_end: OnEnd, result: Any, error: Any) -> None:
+        logs.pass_on(thread.records)
         self._running -= 1
         self._idle.append(thread)
         on_end(result, error)
