@@ -5,6 +5,7 @@ import shutil
 import pytest
 
 from cluster import OURS, MultiHostCluster
+from support import run
 
 from .conftest import HOSTS, POLICIES
 from .refilling import LOST, archives_on, assert_as_before, fill, paths_on, wait_until
@@ -57,6 +58,40 @@ def test_a_refill_takes_the_weakest_first_and_again_when_more_is_lost(lossy):
     others = [p for p in order if p not in weak]
     # Those that were under way when it noticed aside, they come before the rest.
     assert len(weak) > 20 and order.index(weak[-1]) < order.index(others[-1])
+
+
+LATE_FOR_THE_COUNT = """
+from rmec.swift.rebuild.census import Census
+from rmec.swift.rebuild.helper import Helper
+
+counts, read = Census._counts, Helper.read
+
+def without_two(self, here, disks):
+    found = counts(self, here, disks)
+    for own in found.values():
+        for disk in [disk for disk in own if disk != here["id"]][:2]:
+            del own[disk]
+    return found
+
+def telling(self, asks):
+    print("an urgent read" if self.is_urgent else "a gentle read", flush=True)
+    return read(self, asks)
+
+Census._counts, Helper.read = without_two, telling
+"""
+
+
+def test_disks_that_were_only_late_for_the_count_make_no_read_urgent(cluster):
+    before = fill(cluster, [900] * 40)
+    cluster.wipe(LOST)
+    python, *_, daemon, root, program, conf, disk = cluster.refill_command(LOST, rmec_patience=20)
+    script = (
+        f"from swift.common import utils; utils.set_swift_dir({root!r})\n{LATE_FOR_THE_COUNT}\n"
+        f"import runpy; runpy.run_path({daemon!r}, run_name='__main__')"
+    )
+    said = run(python, "-c", script, root, program, conf, disk).stdout
+    assert b"a gentle read" in said and b"an urgent read" not in said
+    assert_as_before(cluster, before)
 
 
 def test_push_takes_the_weakest_first(lossy):

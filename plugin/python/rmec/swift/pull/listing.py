@@ -122,6 +122,12 @@ class Listing:
         return [helper for helper in self._peers if helper.device.batch_version < 2]
 
     @property
+    def holders(self) -> set[int]:
+        """The ids of the other primaries that have any of the objects."""
+        holding: set[int] = set().union(*self.objects.values())
+        return holding.intersection(helper.node["id"] for helper in self._primaries)
+
+    @property
     def margin(self) -> int:
         """As far as this page shows it."""
         holding = len(set().union(*self.objects.values())) + len(self.older)

@@ -218,6 +218,9 @@ class Page:
         try:
             self._listing.list(suffixes)
             job.note_page(suffixes, len(self._listing.objects))
+            # A disk that was only late for the count is no reason to push clients aside.
+            job.standing = job.standing.with_holders(self._listing.holders)
+            self._roster.set_urgent(job.is_urgent)
             if not self._listing.is_whole:
                 what = f"suffixes {suffixes[0]:03x} to {suffixes[-1]:03x} of {job}"
                 why = "too few of its disks can list it; they need the filter of release 1.3"

@@ -110,9 +110,11 @@ class Run:
                 if not (suffixes := job.next_page()):
                     job.advance(0)
                     return
+                counted = job.standing
                 Page(job, roster, self._host.engine, listing, self._host.only_copies).run(suffixes)
                 roster.commend()
-                if listing.objects and listing.margin < job.standing.margin:
+                has_returned = listing.holders - counted.full - counted.behind
+                if has_returned or (listing.objects and listing.margin < counted.margin):
                     agenda.recounts.hasten()
             except (Exception, Timeout) as error:  # The other pages get their turn.
                 self._crew.logger.exception("rmec: the refill has failed in %s", job)

@@ -41,6 +41,11 @@ class Standing(NamedTuple):
         """The least goes first. What cannot be read cannot be mended, and goes last."""
         return self.margin < 0, self.margin
 
+    def with_holders(self, primaries: Collection[int]) -> Standing:
+        """These have now shown objects. Any that was silent at the count is taken to be back."""
+        back = frozenset(primaries) - self.full - self.behind
+        return self._replace(margin=self.margin + len(back), full=self.full | back)
+
 
 class Recounts:
     """When to count again."""

@@ -37,6 +37,11 @@ class Roster:
             self.helpers[node["id"]] = helper
         return self.helpers[node["id"]]
 
+    def set_urgent(self, urgent: bool) -> None:
+        self._urgent = urgent
+        for helper in self.helpers.values():
+            helper.is_urgent = urgent
+
     def feeds(self) -> contextlib.closing[Feeds[Any]]:
         crew = self._crew
         return contextlib.closing(Feeds(crew.settings.patience, crew.client.node_timeout))
