@@ -113,7 +113,7 @@ class Run:
                 counted = job.standing
                 Page(job, roster, self._host.engine, listing, self._host.only_copies).run(suffixes)
                 roster.commend()
-                has_returned = listing.holders - counted.full - counted.behind
+                has_returned = counted.with_holders(listing.holders) != counted
                 if has_returned or (listing.objects and listing.margin < counted.margin):
                     agenda.recounts.hasten()
             except (Exception, Timeout) as error:  # The other pages get their turn.
